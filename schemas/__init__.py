@@ -1,0 +1,1 @@
+"""What users give: the input datasets and the settings."""

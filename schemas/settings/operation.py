@@ -1,0 +1,10 @@
+"""Settings of where a run computes and whom it tells. None of them can change a figure."""
+
+from pydantic import Field
+
+from tillroll.schemas.settings.base import Section
+
+
+class Operation(Section):
+    workers: int = Field(0, ge=0, description="Local processes for X-13 and Stan; 0 uses every core.")
+    dask_address: str = Field("", description="A Dask scheduler to use in place of local processes.")

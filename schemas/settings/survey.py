@@ -1,0 +1,80 @@
+"""The whole of `survey.toml`."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from tillroll.methods.hierarchy import TOTAL, Hierarchy
+from tillroll.schemas.settings.advance import Advance
+from tillroll.schemas.settings.base import Section
+from tillroll.schemas.settings.core import Aggregate, Calendar, Edits, Estimation, Imputation, Validation
+from tillroll.schemas.settings.daily import Daily
+from tillroll.schemas.settings.influential import Influential, Review
+from tillroll.schemas.settings.operation import Operation
+from tillroll.schemas.settings.publication import Disclosure, Publication
+from tillroll.schemas.settings.reading import Columns, Reading
+from tillroll.schemas.settings.seasonal import Seasonal, Variance
+from tillroll.schemas.settings.state import State
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A closing question that names the nearest known word, or nothing when none is near."""
+    return "".join(f" Did you mean {match!r}?" for match in get_close_matches(word, list(known), n=1, cutoff=0.5))
+
+
+class Settings(Section):
+    name: str = Field("Monthly business survey", description="The survey's title.")
+    preset: str = Field("", description="A set of defaults: `us-retail`.")
+    seed: int = Field(1, ge=0, description="Every random draw derives from it.")
+    industries: dict[str, str] = Field({}, description="Code and title of each industry; if empty, the sample's codes.")
+    aggregates: dict[str, Aggregate] = Field({}, description="Sums of industries; `total` always exists.")
+    calendar: Calendar = Calendar()
+    columns: Columns = Columns()
+    reading: Reading = Reading()
+    validation: Validation = Validation()
+    edits: Edits = Edits()
+    influential: Influential = Influential()
+    imputation: Imputation = Imputation()
+    estimation: Estimation = Estimation()
+    advance: Advance = Advance()
+    variance: Variance = Variance()
+    seasonal: Seasonal = Seasonal()
+    state: State = State()
+    daily: Daily = Daily()
+    review: Review = Review()
+    disclosure: Disclosure = Disclosure()
+    publication: Publication = Publication()
+    operation: Operation = Operation()
+
+    @model_validator(mode="after")
+    def _codes_are_sound(self) -> Self:
+        if TOTAL in self.industries or TOTAL in self.aggregates:
+            raise ValueError("'total' is the sum of all industries and always exists; choose another code")
+        if both := self.industries.keys() & self.aggregates.keys():
+            raise ValueError(f"{min(both)!r} is both an industry and an aggregate; rename one")
+        for code in self.aggregates:
+            members = self._members(code)
+            if len(set(members)) < len(members):
+                raise ValueError(f"aggregate {code!r} holds an industry twice; list each once")
+        return self
+
+    def _members(self, code: str, above: tuple[str, ...] = ()) -> list[str]:
+        if code in above:
+            raise ValueError(f"aggregate {code!r} holds itself; remove it from its own parts")
+        if code in self.aggregates:
+            return [leaf for part in self.aggregates[code].of for leaf in self._members(part, (*above, code))]
+        if self.industries and code not in self.industries:
+            near = suggestion(code, [*self.industries, *self.aggregates])
+            raise ValueError(f"aggregate {above[-1]!r} holds {code!r}, which is not under [industries].{near}")
+        return [code]
+
+    def hierarchy(self, sampled: Iterable[str]) -> Hierarchy:
+        """The industries that have units in the sample, and the aggregates that hold any of them."""
+        present = set(sampled)
+        industries = tuple(code for code in self.industries or sorted(present) if code in present)
+        members = {code: tuple(leaf for leaf in self._members(code) if leaf in present) for code in self.aggregates}
+        aggregates = {TOTAL: industries} | {code: leaves for code, leaves in members.items() if leaves}
+        titles = {code: self.aggregates[code].title if code != TOTAL else "Total" for code in aggregates}
+        return Hierarchy(titles | {code: self.industries.get(code, code) for code in industries}, aggregates)

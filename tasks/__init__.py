@@ -1,0 +1,1 @@
+"""The steps of a run: each reads the warehouse, calls a method and writes the warehouse."""

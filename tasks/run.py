@@ -1,0 +1,145 @@
+"""One run of one release: what a step may read, and how it computes and reports."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self, TypeVar
+
+import pandas as pd
+
+from tillroll.compute.cache import Cache
+from tillroll.compute.fingerprint import code_version, fingerprint
+from tillroll.compute.workers import run_calls
+from tillroll.methods.hierarchy import Hierarchy
+from tillroll.schemas.datasets import DATASETS
+from tillroll.schemas.settings import Settings, load_settings, preset_folder
+from tillroll.timetable import Timetable, due_date
+from tillroll.warehouse import Warehouse
+
+T = TypeVar("T")
+Level = Literal["info", "skipped", "warning"]
+
+
+@dataclass(frozen=True)
+class Job:
+    """The arguments of one expensive call, and the industry or aggregate that it is for."""
+
+    industry: str
+    arguments: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Fresh:
+    """The task of a rerun, which ignores earlier results: for one industry, or for all."""
+
+    task: str
+    industry: str | None = None
+
+
+class Observer:
+    """Hears how a run is getting on. This one ignores it."""
+
+    def started(self, step: str) -> None: ...
+
+    def progressed(self, step: str, label: str, done: int, total: int) -> None: ...
+
+    def finished(self, step: str, seconds: float, reused: bool) -> None: ...
+
+
+@dataclass
+class Run:
+    folder: Path
+    settings: Settings
+    month: pd.Period
+    as_of: date
+    fresh: Fresh | None = None
+    observer: Observer = field(default_factory=Observer)
+    step: str = ""  # the step at work
+    notes: list[tuple[Level, str | None, str]] = field(default_factory=list)  # of the step at work
+    seconds: dict[str, float] = field(default_factory=dict)  # by step
+    computed: list[tuple[str, str]] = field(default_factory=list)  # step and industry of each job not found cached
+
+    @classmethod
+    def of(cls, folder: Path, month: str | pd.Period, as_of: date | None = None, **options: Any) -> Self:
+        """The run for a month under the folder's settings, as of its due date unless another is given."""
+        settings, release = load_settings(folder), pd.Period(month, "M")
+        return cls(folder, settings, release, as_of or due_date(settings.calendar, release), **options)
+
+    @property
+    def warehouse(self) -> Warehouse:
+        return Warehouse(self.folder / "warehouse.duckdb")
+
+    @property
+    def cache(self) -> Cache:
+        return Cache(self.folder / ".cache")
+
+    @property
+    def timetable(self) -> Timetable:
+        return Timetable(self.settings.calendar, self.month, self.as_of)
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        """The industries and aggregates of this release. Known once the edit step has run."""
+        return self.settings.hierarchy(self.query("SELECT DISTINCT industry FROM core_edited WHERE in_force").industry)
+
+    def read(self, table: str, columns: str = "*") -> pd.DataFrame:
+        with self.warehouse.session() as session:
+            return session.read(table, columns)
+
+    def query(self, text: str, **given: Any) -> pd.DataFrame:
+        with self.warehouse.session() as session:
+            return session.query(text, **given)
+
+    def known(self, dataset: str, as_of: date | None = None) -> pd.DataFrame:
+        """A dataset as it stood on the as-of date. Where none was delivered, the preset's, if it has one."""
+        with self.warehouse.session() as session:
+            rows = session.known(DATASETS[dataset], as_of or self.as_of)
+        if rows.empty and self.settings.preset:
+            default = preset_folder(self.settings.preset) / f"{dataset}.csv"
+            if default.exists():
+                return pd.read_csv(default, dtype=str, keep_default_na=False)
+        return rows
+
+    def known_by_month(self, dataset: str, months: Iterable[pd.Period]) -> pd.DataFrame:
+        """Some months of a monthly dataset. A closed month is as it stood when it closed."""
+        cutoffs = {str(month): self.timetable.cutoff(month) for month in months}
+        with self.warehouse.session() as session:
+            return session.known_at_cutoffs(DATASETS[dataset], cutoffs)
+
+    def note(self, text: str, level: Level = "info", industry: str | None = None) -> None:
+        """Says something in the report; skips and warnings are printed too. Never put a unit's value in it."""
+        self.notes.append((level, industry, text))
+
+    def compute(self, function: Callable[..., T], jobs: Sequence[Job], label: str) -> list[T]:
+        """`function(**job.arguments)` for each job: in parallel, and only if that very call was never made before.
+
+        The function is pure and importable. Its arguments are arrays, pandas objects, dataclasses and plain values.
+        """
+        name = f"{function.__module__}.{function.__qualname__}"
+        keys = [fingerprint(code_version(), name, job.arguments) for job in jobs]
+        results: dict[str, T] = {}
+        pending: dict[str, Job] = {}
+        for key, job in zip(keys, jobs, strict=True):
+            if self._must_redo(job):
+                pending[key] = job
+                continue
+            try:
+                results[key] = self.cache.load(key)
+            except KeyError:
+                pending[key] = job
+        self.computed += [(self.step, job.industry) for job in pending.values()]
+        order, calls = list(pending), [job.arguments for job in pending.values()]
+        for done, (position, result) in enumerate(run_calls(function, calls, self.settings.operation), start=1):
+            results[order[position]] = result
+            self.cache.save(order[position], result)
+            self.observer.progressed(self.step, label, done, len(calls))
+        return [results[key] for key in keys]
+
+    def _must_redo(self, job: Job) -> bool:
+        if self.fresh is None or self.fresh.task != self.step:
+            return False
+        if self.fresh.industry is None:
+            return True
+        return not set(self.hierarchy.members(self.fresh.industry)).isdisjoint(self.hierarchy.members(job.industry))

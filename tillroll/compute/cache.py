@@ -1,0 +1,35 @@
+"""Results kept on disk under the fingerprint of what they were computed from."""
+
+import hashlib
+import os
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+CHECKSUM_BYTES = 32
+
+
+@dataclass(frozen=True)
+class Cache:
+    """The folder can be deleted at any time: an entry that is missing or damaged is computed again."""
+
+    folder: Path
+
+    def load(self, key: str) -> Any:
+        """Raises KeyError unless a whole entry is there."""
+        try:
+            content = (self.folder / key).read_bytes()
+        except OSError:
+            raise KeyError(key) from None
+        checksum, payload = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
+        if hashlib.sha256(key.encode() + payload).digest() != checksum:
+            raise KeyError(key)
+        return pickle.loads(payload)
+
+    def save(self, key: str, value: object) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        payload = pickle.dumps(value)
+        partial = self.folder / f".{key}.{os.getpid()}"
+        partial.write_bytes(hashlib.sha256(key.encode() + payload).digest() + payload)
+        partial.replace(self.folder / key)

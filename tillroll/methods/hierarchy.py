@@ -1,0 +1,32 @@
+"""Industries and the aggregates that they sum to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+TOTAL = "total"
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """`titles` names every published code; `aggregates` lists the industries under each aggregate and the total."""
+
+    titles: Mapping[str, str]
+    aggregates: Mapping[str, tuple[str, ...]]
+
+    @property
+    def industries(self) -> tuple[str, ...]:
+        return self.aggregates[TOTAL]
+
+    @property
+    def codes(self) -> tuple[str, ...]:
+        """The total, the other aggregates, then the industries."""
+        return (TOTAL, *(code for code in self.aggregates if code != TOTAL), *self.industries)
+
+    def members(self, code: str) -> tuple[str, ...]:
+        """The industries that sum to a code: an industry is its own only member."""
+        return self.aggregates.get(code, (code,))
+
+    def ancestors(self, industry: str) -> list[str]:
+        """The aggregates that hold an industry, smallest first and the total last."""
+        holders = [code for code, members in self.aggregates.items() if industry in members]
+        return sorted(holders, key=lambda code: (code == TOTAL, len(self.aggregates[code]), code))

@@ -1,0 +1,83 @@
+"""Monthly series that carry their replicates, and the levels and changes that follow from them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.common import Floats
+from tillroll.methods.hierarchy import Hierarchy
+
+LAGS = {"mom": 1, "yoy": 12}
+
+
+def standard_error(estimate: Floats, replicates: Floats) -> Floats:
+    """The root mean squared distance of the replicates, on the last axis, from their estimate."""
+    return np.sqrt(np.mean((replicates - estimate[..., None]) ** 2, axis=-1))
+
+
+@dataclass(frozen=True)
+class Replicated:
+    """An estimate for each of consecutive months, and its replicates as months x B."""
+
+    months: pd.PeriodIndex
+    estimate: Floats
+    replicates: Floats
+
+    @classmethod
+    def from_rows(cls, rows: pd.DataFrame) -> Self:
+        """From one industry's rows of a table with month, estimate and replicates, in order of month."""
+        months = pd.PeriodIndex(rows.month, freq="M")
+        return cls(months, rows.estimate.to_numpy(float), np.stack(rows.replicates.to_list()))
+
+    @classmethod
+    def from_columns(cls, months: pd.PeriodIndex, columns: Floats) -> Self:
+        return cls(months, columns[:, 0], columns[:, 1:])
+
+    @property
+    def columns(self) -> Floats:
+        """The estimate and then its replicates, for work that treats them alike."""
+        return np.column_stack([self.estimate, self.replicates])
+
+    def rows(self) -> pd.DataFrame:
+        replicates = list(np.ascontiguousarray(self.replicates))
+        return pd.DataFrame({"month": self.months.astype(str), "estimate": self.estimate, "replicates": replicates})
+
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the estimates over months."""
+        errors = self.replicates - self.estimate[:, None]
+        return pd.DataFrame(errors @ errors.T / errors.shape[1], self.months, self.months)
+
+    def figures(self) -> pd.DataFrame:
+        """Levels and percent changes with standard errors. A change from zero does not exist, and has no row.
+
+        A change's error is linearised, because a replicate of its base may come close to zero.
+        """
+        months, se = self.months.astype(str), standard_error(self.estimate, self.replicates)
+        parts = [pd.DataFrame({"month": months, "measure": "level", "estimate": self.estimate, "se": se})]
+        errors = self.replicates - self.estimate[:, None]
+        for measure, lag in LAGS.items():
+            now = lag + np.flatnonzero(self.estimate[:-lag] > 0)
+            base = self.estimate[now - lag]
+            ratio = self.estimate[now] / base
+            spread = np.sqrt(np.mean((errors[now] - ratio[:, None] * errors[now - lag]) ** 2, axis=1)) / base
+            change = {"month": months[now], "measure": measure, "estimate": 100 * (ratio - 1), "se": 100 * spread}
+            parts.append(pd.DataFrame(change))
+        return pd.concat(parts, ignore_index=True)
+
+
+def by_industry(table: pd.DataFrame) -> dict[str, Replicated]:
+    """The series in a table with industry, month, estimate and replicates."""
+    return {str(industry): Replicated.from_rows(rows) for industry, rows in table.groupby("industry", sort=False)}
+
+
+def with_aggregates(series: dict[str, Replicated], hierarchy: Hierarchy) -> dict[str, Replicated]:
+    """Every code's series, an aggregate being the sum of its industries replicate by replicate."""
+    months = series[hierarchy.industries[0]].months
+    return {
+        code: Replicated.from_columns(
+            months, np.sum([series[part].columns for part in hierarchy.members(code)], axis=0)
+        )
+        for code in hierarchy.codes
+    }

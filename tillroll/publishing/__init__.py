@@ -1,0 +1,1 @@
+"""Turns computed tables into the files and pages of a release."""

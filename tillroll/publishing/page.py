@@ -1,0 +1,97 @@
+"""Self-contained HTML pages, built from text, tables and Vega-Lite charts. Whatever goes in stays text."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#8a8f98"
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Literal["plain", "note", "warning"] = "plain"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`formats` gives a column's format, such as `,.0f`. A missing value is left blank."""
+
+    rows: pd.DataFrame
+    caption: str = ""
+    formats: Mapping[str, str] = field(default_factory=dict)
+
+    def cells(self) -> list[list[str]]:
+        formats = [
+            self.formats.get(name, ",.2f" if kind.kind == "f" else "") for name, kind in self.rows.dtypes.items()
+        ]
+        return [
+            [
+                "" if pd.isna(value) else value if isinstance(value, str) else format(value, spec)
+                for value, spec in zip(row, formats, strict=True)
+            ]
+            for row in self.rows.itertuples(index=False)
+        ]
+
+    def numeric(self) -> list[bool]:
+        return [name in self.formats or kind.kind in "iuf" for name, kind in self.rows.dtypes.items()]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A single or layered Vega-Lite view of `data`, as wide as its place. Small charts stand side by side."""
+
+    caption: str
+    data: pd.DataFrame
+    spec: Mapping[str, Any]
+    small: bool = False
+
+    def document(self) -> dict[str, Any]:
+        values = json.loads(self.data.to_json(orient="records", date_format="iso", double_precision=4))
+        return {"width": "container", "height": 200 if self.small else 280, "data": {"values": values}, **self.spec}
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading with what stands under it. A folded section opens on a click."""
+
+    title: str
+    blocks: Sequence["Block"]
+    folded: bool = False
+
+
+Block = Text | Table | Chart | Section
+
+
+@cache
+def templates() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
+    environment.globals.update(kind=lambda block: type(block).__name__, vega=_vega, palette=PALETTE)
+    return environment
+
+
+@cache
+def _vega() -> str:
+    import vl_convert
+
+    return vl_convert.javascript_bundle().replace("</script", "<\\/script")
+
+
+def render(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
+    """A page that needs no network and no other file."""
+    return templates().get_template("page.html").render(title=title, subtitle=subtitle, blocks=blocks)

@@ -1,0 +1,110 @@
+"""Opens the warehouse for one piece of work at a time, and moves tables in and out of it."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+
+from tillroll.errors import Refusal
+from tillroll.schemas.datasets import Dataset
+from tillroll.warehouse.migrations import SQL, migrate
+
+LOCK_WAIT_SECONDS = 600
+OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+
+
+def sql(name: str, **identifiers: str) -> str:
+    """A query of `sql/queries`. Its braces take names from our own code; users' values go in as parameters."""
+    return (SQL / "queries" / f"{name}.sql").read_text(encoding="utf-8").format(**identifiers)
+
+
+def dataset_sql(name: str, dataset: Dataset) -> str:
+    """A query that is written once for all datasets."""
+    columns = ", ".join(f"raw.{column}" for column in dataset.names)
+    return sql(name, table=f"raw_{dataset.name}", columns=columns, key=", ".join(dataset.key))
+
+
+@dataclass(frozen=True)
+class Session:
+    """An open transaction."""
+
+    connection: duckdb.DuckDBPyConnection
+
+    def query(self, text: str, **given: Any) -> pd.DataFrame:
+        """Runs SQL. A DataFrame is visible as a table of its name; anything else is the parameter `$name`."""
+        frames = {name: value for name, value in given.items() if isinstance(value, pd.DataFrame)}
+        for name, frame in frames.items():
+            self.connection.register(name, frame)
+        result = self.connection.execute(text, {name: given[name] for name in given.keys() - frames}).df()
+        for name in frames:
+            self.connection.unregister(name)
+        return result
+
+    def read(self, table: str, columns: str = "*") -> pd.DataFrame:
+        """A table in the order in which it was written."""
+        return self.query(f"SELECT {columns} FROM {table} ORDER BY rowid")
+
+    def append(self, table: str, rows: pd.DataFrame) -> None:
+        """Adds rows by column name. Columns left out are empty, and NaN is stored as NULL."""
+        if len(rows):
+            self.query(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", incoming=rows)
+
+    def replace(self, table: str, rows: pd.DataFrame) -> None:
+        self.query(f"DELETE FROM {table}")
+        self.append(table, rows)
+
+    def digest(self, table: str) -> str:
+        """Changes when the content of a table does, whatever the order of its rows."""
+        query = f"SELECT count(*), sum(hash(t)::HUGEINT) FROM {table} AS t"
+        return str(self.connection.execute(query).fetchone())
+
+    def known(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
+        """A dataset as it stood on a date, in the order of its key."""
+        return self.query(f"{dataset_sql('known', dataset)} ORDER BY ALL", as_of=as_of)
+
+    def known_at_cutoffs(self, dataset: Dataset, cutoffs: Mapping[str, date]) -> pd.DataFrame:
+        """The given months of a monthly dataset, each as it stood on its own date."""
+        table = pd.DataFrame(
+            {"month": pd.Series(list(cutoffs), dtype="str"), "cutoff": pd.to_datetime(list(cutoffs.values()))}
+        )
+        return self.query(f"{dataset_sql('known_at_cutoff', dataset)} ORDER BY ALL", cutoffs=table)
+
+
+@dataclass(frozen=True)
+class Warehouse:
+    """While one process has the file open no other can even read it, so sessions are short and wait their turn."""
+
+    path: Path
+
+    @contextmanager
+    def session(self) -> Iterator[Session]:
+        """One transaction: all that is written in it is kept, or none. Sessions do not nest."""
+        connection = self._connect()
+        try:
+            migrate(connection, self.path)
+            connection.begin()
+            yield Session(connection)
+            connection.commit()
+        finally:
+            connection.close()
+
+    def _connect(self) -> duckdb.DuckDBPyConnection:
+        deadline = time.monotonic() + LOCK_WAIT_SECONDS
+        while True:
+            try:
+                connection = duckdb.connect(self.path, config=OFFLINE)
+            except duckdb.IOException as error:
+                if "Could not set lock" not in str(error):
+                    raise Refusal(f"{self.path} cannot be opened: {error}") from None
+                if time.monotonic() > deadline:
+                    raise Refusal(f"Another program holds {self.path} open. Close it and run again.") from None
+                time.sleep(0.2)
+            else:
+                connection.execute("SET enable_progress_bar = false")
+                return connection
