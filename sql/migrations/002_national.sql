@@ -6,6 +6,12 @@ CREATE TABLE core_steps (step VARCHAR NOT NULL, fingerprint VARCHAR NOT NULL, di
 -- What the steps had to say. Level: `info`, `skipped` or `warning`. No note holds a unit's value.
 CREATE TABLE core_notes (step VARCHAR NOT NULL, level VARCHAR NOT NULL, industry VARCHAR, text VARCHAR NOT NULL);
 
+-- validate: how many of the units due had answered at each stage, for this release and the twelve before it.
+CREATE TABLE core_response (stage VARCHAR, month VARCHAR, due BIGINT, answered BIGINT);
+
+-- validate: the rows of the current files that were set aside.
+CREATE TABLE core_quarantine (file VARCHAR, line BIGINT, column_name VARCHAR, cause VARCHAR, cure VARCHAR);
+
 -- edit: one row for each unit of each sample in each month that it is due, up to the release's own month.
 CREATE TABLE core_edited (
     sample_id VARCHAR, unit_id VARCHAR, firm_id VARCHAR, industry VARCHAR, stratum VARCHAR, month VARCHAR,
@@ -41,13 +47,17 @@ CREATE TABLE core_units (
 CREATE TABLE core_totals (
     sample_id VARCHAR, industry VARCHAR, month VARCHAR, in_force BOOLEAN,
     weighted DOUBLE, calibration DOUBLE, estimate DOUBLE, se DOUBLE,
-    reported_share DOUBLE    -- of `weighted`, from 0 to 1
+    design_se DOUBLE,        -- by the textbook formula, as if imputed values had been reported
+    reported_share DOUBLE,   -- of `weighted`, from 0 to 1
+    flag VARCHAR
 );
 
 -- estimate: one unbenchmarked series for each industry, samples and history linked, up to the month before the
 -- release's (in a survey's first month, that month itself). All industries have the same months.
 -- The mean squared distance of the replicates from the estimate is its variance, imputation error included.
-CREATE TABLE core_linked (industry VARCHAR, month VARCHAR, stage VARCHAR, estimate DOUBLE, replicates DOUBLE[]);
+CREATE TABLE core_linked (
+    industry VARCHAR, month VARCHAR, stage VARCHAR, estimate DOUBLE, replicates DOUBLE[], flag VARCHAR
+);
 
 -- benchmark: the published unadjusted series of each industry, with the advance month.
 CREATE TABLE core_series (

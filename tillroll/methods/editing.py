@@ -1,0 +1,73 @@
+"""Edits a survey's returns month by month, so that a later month never changes an earlier one's edits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.hb import hidiroglou_berthelot
+from tillroll.methods.keying import keying_factors, tax_as_sales
+
+MEMORY = 13  # months of a unit's past that the keying check looks at
+PERIOD_DAYS = (21, 42)  # the reporting periods that can stand for a month
+
+
+@dataclass(frozen=True)
+class Returns:
+    """Arrays of units x months, except `industry`. Missing values are NaN."""
+
+    values: Floats
+    decided: Bools  # an analyst has settled the value, so no edit touches it
+    tax: Floats
+    later: Floats  # x 2: the unit's next two returns, as far as they were known when the month closed
+    stratum: Ints
+    certain: Bools
+    industry: Ints
+
+
+@dataclass(frozen=True)
+class Edited:
+    values: Floats
+    failed: NDArray[np.object_]  # "", "low", "high" or "thousandfold"
+
+
+def edit_returns(returns: Returns, *, u: float, a: float, c: float) -> Edited:
+    """Rescales clear keying errors, then flags unusual changes by industry. A flagged change is kept."""
+    values = returns.values.copy()
+    failed = np.full(values.shape, "", dtype=object)
+    for month in range(values.shape[1]):
+        rows = np.flatnonzero(np.isfinite(values[:, month]))
+        if not len(rows):
+            continue
+        current, industry, free = values[rows, month], returns.industry[rows], ~returns.decided[rows, month]
+        past = values[rows, max(0, month - MEMORY) : month] if month else np.full((len(rows), 1), np.nan)
+        witnesses = np.column_stack(
+            [tax_as_sales(current, returns.tax[rows, month], industry), returns.later[rows, month]]
+        )
+        factors = keying_factors(
+            current, past, witnesses, industry, returns.stratum[rows, month], returns.certain[rows, month]
+        )
+        current = np.where(free, np.where(factors < 1, current / 1000, current * factors), current)
+        values[rows, month] = current
+        for members in pd.Series(industry).groupby(industry).indices.values():
+            flags = hidiroglou_berthelot(past[members, -1], current[members], u=u, a=a, c=c).flag
+            failed[rows[members], month] = np.where(free[members], flags, "")
+        failed[rows[free & (factors != 1)], month] = "thousandfold"
+    return Edited(values, failed)
+
+
+def period_factors(month: pd.Series, start: pd.Series, end: pd.Series) -> Floats:
+    """What converts a reporting period to its calendar month, by days; 1 where no period is given.
+
+    NaN for a period that cannot stand for the month: too short, too long, or mostly outside it.
+    """
+    factors = np.ones(len(month))
+    given = (start.notna() & end.notna()).to_numpy()
+    start, end, first = start[given], end[given], pd.to_datetime(month[given], format="%Y-%m")
+    last = first + pd.offsets.MonthEnd(0)
+    days = (end - start).dt.days + 1
+    inside = (end.where(end < last, last) - start.where(start > first, first)).dt.days + 1
+    factors[given] = (first.dt.days_in_month / days).where(days.between(*PERIOD_DAYS) & (2 * inside >= days))
+    return factors
