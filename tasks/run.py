@@ -56,6 +56,7 @@ class Run:
     as_of: date
     fresh: Fresh | None = None
     observer: Observer = field(default_factory=Observer)
+    delivery: list[Any] = field(default_factory=list)  # the files that ingest read, until validate stores them
     step: str = ""  # the step at work
     notes: list[tuple[Level, str | None, str]] = field(default_factory=list)  # of the step at work
     seconds: dict[str, float] = field(default_factory=dict)  # by step

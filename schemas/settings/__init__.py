@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from tillroll.errors import Refusal
 from tillroll.schemas.settings.survey import Settings, suggestion
+from tillroll.text import decode
 
 __all__ = ["Settings", "load_settings", "parse_settings", "preset_folder", "suggestion"]
 
@@ -31,7 +32,7 @@ def load_settings(folder: Path) -> Settings:
     if not path.is_file():
         raise Refusal(f"{folder} has no survey.toml, so it is not a survey. Start one with: tillroll init {folder}")
     try:
-        given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        given = tomllib.loads(decode(path.read_bytes(), "cp1252", "survey.toml"))
     except tomllib.TOMLDecodeError as error:
         raise Refusal(
             f"survey.toml is not valid TOML: {error}. Mend that line; text goes in straight quotes."

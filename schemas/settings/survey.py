@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from tillroll.methods.hierarchy import TOTAL, Hierarchy
+from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings.advance import Advance
 from tillroll.schemas.settings.base import Section
 from tillroll.schemas.settings.core import Aggregate, Calendar, Edits, Estimation, Imputation, Validation
@@ -14,7 +15,7 @@ from tillroll.schemas.settings.daily import Daily
 from tillroll.schemas.settings.influential import Influential, Review
 from tillroll.schemas.settings.operation import Operation
 from tillroll.schemas.settings.publication import Disclosure, Publication
-from tillroll.schemas.settings.reading import Columns, Reading
+from tillroll.schemas.settings.reading import Reading, Source
 from tillroll.schemas.settings.seasonal import Seasonal, Variance
 from tillroll.schemas.settings.state import State
 
@@ -31,7 +32,9 @@ class Settings(Section):
     industries: dict[str, str] = Field({}, description="Code and title of each industry; if empty, the sample's codes.")
     aggregates: dict[str, Aggregate] = Field({}, description="Sums of industries; `total` always exists.")
     calendar: Calendar = Calendar()
-    columns: Columns = Columns()
+    columns: dict[str, str | Source] = Field(
+        {}, description="An office's own header, or a name and scale, for `column` or `dataset.column`."
+    )
     reading: Reading = Reading()
     validation: Validation = Validation()
     edits: Edits = Edits()
@@ -47,6 +50,28 @@ class Settings(Section):
     disclosure: Disclosure = Disclosure()
     publication: Publication = Publication()
     operation: Operation = Operation()
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _known_columns(cls, given: Any) -> Any:
+        """Accepts `[columns.returns]` tables as well as dotted keys."""
+        if not isinstance(given, dict):
+            return given
+        flat = {key: value for key, value in given.items() if key not in DATASETS or not isinstance(value, dict)}
+        for name in [key for key in given if key not in flat]:
+            if given[name].keys() <= Source.model_fields.keys() and name == "tax":  # a column as well as a dataset
+                flat[name] = given[name]
+            else:
+                flat |= {f"{name}.{column}": source for column, source in given[name].items()}
+        known = {key for name, dataset in DATASETS.items() for own in dataset.names for key in (own, f"{name}.{own}")}
+        for key in flat.keys() - known:
+            raise ValueError(f"no dataset has a column {key!r}.{suggestion(key, known)}")
+        return flat
+
+    def source(self, dataset: str, column: str) -> Source:
+        """Where a column of a dataset is found."""
+        given = self.columns.get(f"{dataset}.{column}", self.columns.get(column, ""))
+        return Source(name=given) if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _codes_are_sound(self) -> Self:

@@ -30,76 +30,76 @@ CREATE TABLE raw_quarantine (
 );
 
 -- One table for each dataset. Months are text, YYYY-MM. `file_row` numbers the records of a file, and `line` is
--- where a person finds the record in it.
+-- where a person finds the record in it. `stamped` marks a `received` date that is the day of ingestion.
 
 CREATE TABLE raw_sample (
     sample_id VARCHAR, unit_id VARCHAR, firm_id VARCHAR, industry VARCHAR, stratum VARCHAR, stratum_size BIGINT,
     weight DOUBLE, first_month VARCHAR, last_month VARCHAR, advance_weight DOUBLE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_returns (
     unit_id VARCHAR, month VARCHAR, sales DOUBLE, period_start DATE, period_end DATE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_frame (
     establishment_id VARCHAR, firm_id VARCHAR, industry VARCHAR, area VARCHAR, payroll DOUBLE, valid_from VARCHAR,
     opened VARCHAR, closed VARCHAR, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_adjacency (
     a VARCHAR, b VARCHAR, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_areas (
     area VARCHAR, name VARCHAR, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_store_sales (
     establishment_id VARCHAR, month VARCHAR, sales DOUBLE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_panel_sales (
     industry VARCHAR, area VARCHAR, month VARCHAR, sales DOUBLE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_panel_firms (
     firm_id VARCHAR, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_tax (
     unit_id VARCHAR, month VARCHAR, tax DOUBLE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_tax_totals (
     industry VARCHAR, month VARCHAR, tax DOUBLE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_benchmarks (
     industry VARCHAR, year BIGINT, sales DOUBLE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_history (
     industry VARCHAR, month VARCHAR, sales DOUBLE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_overrides (
     unit_id VARCHAR, month VARCHAR, action VARCHAR, value DOUBLE, reason VARCHAR, author VARCHAR, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );
 
 CREATE TABLE raw_daily (
     series VARCHAR, date DATE, sales DOUBLE, received DATE,
-    file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
+    stamped BOOLEAN, file_id INTEGER NOT NULL, file_row BIGINT NOT NULL, line BIGINT NOT NULL
 );

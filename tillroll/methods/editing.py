@@ -16,7 +16,7 @@ PERIOD_DAYS = (21, 42)  # the reporting periods that can stand for a month
 
 @dataclass(frozen=True)
 class Returns:
-    """Arrays of units x months, except `industry`. Missing values are NaN."""
+    """Arrays of units x months. Missing values are NaN."""
 
     values: Floats
     decided: Bools  # an analyst has settled the value, so no edit touches it
@@ -41,7 +41,7 @@ def edit_returns(returns: Returns, *, u: float, a: float, c: float) -> Edited:
         rows = np.flatnonzero(np.isfinite(values[:, month]))
         if not len(rows):
             continue
-        current, industry, free = values[rows, month], returns.industry[rows], ~returns.decided[rows, month]
+        current, industry, free = values[rows, month], returns.industry[rows, month], ~returns.decided[rows, month]
         past = values[rows, max(0, month - MEMORY) : month] if month else np.full((len(rows), 1), np.nan)
         witnesses = np.column_stack(
             [tax_as_sales(current, returns.tax[rows, month], industry), returns.later[rows, month]]

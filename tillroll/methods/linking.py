@@ -27,6 +27,15 @@ def link_series(old: ArrayLike, new_level: ArrayLike, *, tau: float = 1.0, lam: 
     return linked
 
 
+def link_replicated(old: Floats, new: Floats, *, tau: float, lam: float, linear: bool) -> Floats:
+    """Links an estimate (column 0) and its replicates: each by itself, or through the link's linear approximation."""
+    if not linear:
+        return link_series(old, new, tau=tau, lam=lam)
+    both = np.vstack([old, new])
+    errors = link_jacobian(old[:, 0], new[0], tau=tau, lam=lam) @ (both - both[:, :1])
+    return link_series(old[:, 0], new[0], tau=tau, lam=lam)[:, None] + errors
+
+
 def link_jacobian(old: Floats, new_level: float, *, tau: float = 1.0, lam: float = 1.0) -> Floats:
     """The paper's U: the derivatives of the linked series by the old one and, in the last column, by the new level."""
     months, gap = len(old), new_level - old[-1]

@@ -1,15 +1,17 @@
 """Monthly series that carry their replicates, and the levels and changes that follow from them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats
+from tillroll.methods.common import Z90, Floats
 from tillroll.methods.hierarchy import Hierarchy
 
 LAGS = {"mom": 1, "yoy": 12}
+NOT_SIGNIFICANT = "not-significant"
 
 
 def standard_error(estimate: Floats, replicates: Floats) -> Floats:
@@ -35,6 +37,15 @@ class Replicated:
     def from_columns(cls, months: pd.PeriodIndex, columns: Floats) -> Self:
         return cls(months, columns[:, 0], columns[:, 1:])
 
+    @classmethod
+    def from_errors(cls, months: pd.PeriodIndex, estimate: Floats, errors: Floats) -> Self:
+        return cls(months, estimate, estimate[:, None] + errors * np.sqrt(errors.shape[1]))
+
+    @property
+    def errors(self) -> Floats:
+        """The matrix E whose product E E' is the covariance over months."""
+        return (self.replicates - self.estimate[:, None]) / np.sqrt(self.replicates.shape[1])
+
     @property
     def columns(self) -> Floats:
         """The estimate and then its replicates, for work that treats them alike."""
@@ -46,8 +57,7 @@ class Replicated:
 
     def covariance(self) -> pd.DataFrame:
         """The covariance of the estimates over months."""
-        errors = self.replicates - self.estimate[:, None]
-        return pd.DataFrame(errors @ errors.T / errors.shape[1], self.months, self.months)
+        return pd.DataFrame(self.errors @ self.errors.T, self.months, self.months)
 
     def figures(self) -> pd.DataFrame:
         """Levels and percent changes with standard errors. A change from zero does not exist, and has no row.
@@ -56,12 +66,12 @@ class Replicated:
         """
         months, se = self.months.astype(str), standard_error(self.estimate, self.replicates)
         parts = [pd.DataFrame({"month": months, "measure": "level", "estimate": self.estimate, "se": se})]
-        errors = self.replicates - self.estimate[:, None]
+        errors = self.errors
         for measure, lag in LAGS.items():
             now = lag + np.flatnonzero(self.estimate[:-lag] > 0)
             base = self.estimate[now - lag]
             ratio = self.estimate[now] / base
-            spread = np.sqrt(np.mean((errors[now] - ratio[:, None] * errors[now - lag]) ** 2, axis=1)) / base
+            spread = np.linalg.norm(errors[now] - ratio[:, None] * errors[now - lag], axis=1) / base
             change = {"month": months[now], "measure": measure, "estimate": 100 * (ratio - 1), "se": 100 * spread}
             parts.append(pd.DataFrame(change))
         return pd.concat(parts, ignore_index=True)
@@ -81,3 +91,14 @@ def with_aggregates(series: dict[str, Replicated], hierarchy: Hierarchy) -> dict
         )
         for code in hierarchy.codes
     }
+
+
+def significance_flags(figures: pd.DataFrame) -> list[str]:
+    """Marks each change whose 90% interval covers zero."""
+    covered = (figures.measure != "level") & (figures.estimate.abs() <= Z90 * figures.se)
+    return [NOT_SIGNIFICANT if mark else "" for mark in covered]
+
+
+def join_flags(*columns: Iterable[str]) -> list[str]:
+    """Row by row, the flags that are not blank, joined by semicolons."""
+    return [";".join(filter(None, row)) for row in zip(*columns, strict=True)]

@@ -1,5 +1,5 @@
 """The DuckDB file that holds everything ingested and computed."""
 
-from tillroll.warehouse.store import Session, Warehouse, sql
+from tillroll.warehouse.store import Session, Warehouse, dataset_sql, sql
 
-__all__ = ["Session", "Warehouse", "sql"]
+__all__ = ["Session", "Warehouse", "dataset_sql", "sql"]

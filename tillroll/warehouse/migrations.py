@@ -17,7 +17,7 @@ def migrations() -> dict[int, Path]:
 
 def format_version(connection: duckdb.DuckDBPyConnection) -> int:
     """The format of an open warehouse: 0 when it is empty. A newer one than this code knows is refused."""
-    if not connection.sql("SELECT 1 FROM duckdb_tables() WHERE table_name = 'format_version'").fetchall():
+    if ("format_version",) not in connection.sql("SHOW TABLES").fetchall():
         return 0
     version: int = connection.sql("SELECT max(version) FROM format_version").fetchall()[0][0]
     if version > max(migrations()):

@@ -1,7 +1,7 @@
 """Opens the warehouse for one piece of work at a time, and moves tables in and out of it."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -10,6 +10,7 @@ from typing import Any
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 
 from tillroll.errors import Refusal
 from tillroll.schemas.datasets import Dataset
@@ -24,10 +25,12 @@ def sql(name: str, **identifiers: str) -> str:
     return (SQL / "queries" / f"{name}.sql").read_text(encoding="utf-8").format(**identifiers)
 
 
-def dataset_sql(name: str, dataset: Dataset) -> str:
+def dataset_sql(name: str, dataset: Dataset, **identifiers: str) -> str:
     """A query that is written once for all datasets."""
     columns = ", ".join(f"raw.{column}" for column in dataset.names)
-    return sql(name, table=f"raw_{dataset.name}", columns=columns, key=", ".join(dataset.key))
+    fields = ", ".join(column.name for column in dataset.fields)
+    usual = {"table": f"raw_{dataset.name}", "columns": columns, "fields": fields, "key": ", ".join(dataset.key)}
+    return sql(name, **usual | identifiers)
 
 
 @dataclass(frozen=True)
@@ -37,20 +40,23 @@ class Session:
     connection: duckdb.DuckDBPyConnection
 
     def query(self, text: str, **given: Any) -> pd.DataFrame:
-        """Runs SQL. A DataFrame is visible as a table of its name; anything else is the parameter `$name`."""
-        frames = {name: value for name, value in given.items() if isinstance(value, pd.DataFrame)}
+        """Runs SQL. A DataFrame or Arrow table is visible as a table of its name; anything else is the parameter `$name`."""
+        frames = {name: value for name, value in given.items() if isinstance(value, pd.DataFrame | pa.Table)}
         for name, frame in frames.items():
             self.connection.register(name, frame)
-        result = self.connection.execute(text, {name: given[name] for name in given.keys() - frames}).df()
+        cursor = self.connection.execute(text, {name: given[name] for name in given.keys() - frames})
+        texts = [column[0] for column in cursor.description if str(column[1]) == "VARCHAR"]
+        result = cursor.df()
         for name in frames:
             self.connection.unregister(name)
-        return result
+        # A text column with no text in it comes back untyped.
+        return result.astype({name: "str" for name in texts if result[name].dtype == object})
 
     def read(self, table: str, columns: str = "*") -> pd.DataFrame:
         """A table in the order in which it was written."""
         return self.query(f"SELECT {columns} FROM {table} ORDER BY rowid")
 
-    def append(self, table: str, rows: pd.DataFrame) -> None:
+    def append(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
         """Adds rows by column name. Columns left out are empty, and NaN is stored as NULL."""
         if len(rows):
             self.query(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", incoming=rows)
@@ -85,8 +91,14 @@ class Warehouse:
     @contextmanager
     def session(self) -> Iterator[Session]:
         """One transaction: all that is written in it is kept, or none. Sessions do not nest."""
-        connection = self._connect()
+        if not self.path.exists():  # made beside its place, so that a crash cannot leave half a file there
+            fresh = self.path.with_name(f".{self.path.name}.new")
+            fresh.unlink(missing_ok=True)
+            duckdb.connect(fresh, config=OFFLINE).close()
+            fresh.replace(self.path)
+        connection = wait_for_lock(self.path, lambda: duckdb.connect(self.path, config=OFFLINE))
         try:
+            connection.execute("SET enable_progress_bar = false")
             migrate(connection, self.path)
             connection.begin()
             yield Session(connection)
@@ -94,17 +106,16 @@ class Warehouse:
         finally:
             connection.close()
 
-    def _connect(self) -> duckdb.DuckDBPyConnection:
-        deadline = time.monotonic() + LOCK_WAIT_SECONDS
-        while True:
-            try:
-                connection = duckdb.connect(self.path, config=OFFLINE)
-            except duckdb.IOException as error:
-                if "Could not set lock" not in str(error):
-                    raise Refusal(f"{self.path} cannot be opened: {error}") from None
-                if time.monotonic() > deadline:
-                    raise Refusal(f"Another program holds {self.path} open. Close it and run again.") from None
-                time.sleep(0.2)
-            else:
-                connection.execute("SET enable_progress_bar = false")
-                return connection
+
+def wait_for_lock(path: Path, open_: Callable[[], duckdb.DuckDBPyConnection]) -> duckdb.DuckDBPyConnection:
+    """Opens a database file as soon as no other process has it."""
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while True:
+        try:
+            return open_()
+        except duckdb.IOException as error:
+            if "Could not set lock" not in str(error):
+                raise Refusal(f"{path} cannot be opened: {error}") from None
+            if time.monotonic() > deadline:
+                raise Refusal(f"Another program holds {path} open. Close it and run again.") from None
+            time.sleep(0.2)

@@ -1,0 +1,1 @@
+"""Checks a delivery before any of it is stored."""

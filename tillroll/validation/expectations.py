@@ -1,0 +1,92 @@
+"""Runs each file's Great Expectations suite, and writes the Data Docs."""
+
+import logging
+import re
+import warnings
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import great_expectations as gx
+import pandas as pd
+from great_expectations.data_context.types.base import ProgressBarsConfig
+from great_expectations.render.renderer import ValidationResultsPageRenderer
+from great_expectations.render.view import DefaultJinjaPageView
+from markupsafe import escape
+
+from tillroll.errors import Refusal
+from tillroll.readers import Parsed
+from tillroll.schemas.datasets import Dataset
+from tillroll.schemas.suites import suite
+
+FAULT = ["row", "column_name", "cause", "cure", "structural"]
+STYLE = (
+    "<style>body{font:15px/1.5 system-ui,sans-serif;margin:1rem auto;max-width:70rem;padding:0 1rem}"
+    "table{border-collapse:collapse;width:100%}td,th{border-bottom:1px solid #ddd;padding:.3rem;text-align:left}"
+    "nav,.modal,button,footer,.col-lg-2,.ge-footer,.popover{display:none}.fa-check-circle:after{content:'passed'}"
+    ".fa-times:after{content:'FAILED';color:#d55e00;font-weight:700}</style>"
+)
+
+
+class Validator:
+    """Validates files one by one, and keeps a page of Data Docs for each."""
+
+    def __init__(self) -> None:
+        self.context = gx.get_context(mode="ephemeral")
+        self.context.variables.progress_bars = ProgressBarsConfig(globally=False)
+        asset = self.context.data_sources.add_pandas("inbox").add_dataframe_asset("delivery")
+        self.batches = asset.add_batch_definition_whole_dataframe("file")
+        self.pages: dict[str, str] = {}
+
+    def faults(self, name: str, dataset: Dataset, parsed: Parsed, known: Mapping[str, Collection[str]]) -> pd.DataFrame:
+        """The first fault of each row that has one. Row -1 is the file as a whole."""
+        table, expectations = suite(dataset, parsed.rows, parsed.unreadable, known)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                batch = self.batches.get_batch({"dataframe": table})
+                options = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
+                result = batch.validate(gx.ExpectationSuite(dataset.name, expectations), result_format=options)
+            if any(not outcome.success and not outcome.result for outcome in result.results) and len(table):
+                raise RuntimeError("an expectation could not be evaluated")
+        except Exception as error:
+            raise Refusal(
+                f"The validator itself failed on {name} ({type(error).__name__}). That is no verdict on the file, and "
+                "nothing was stored. Run again; if it fails again, reinstall Tillroll with its constraints.txt."
+            ) from None
+        order = [expectation.meta for expectation in expectations]
+        failures = sorted(
+            (o for o in result.results if not o.success), key=lambda o: order.index(o.expectation_config.meta)
+        )
+        faults = [
+            (row, *(outcome.expectation_config.meta[part] for part in ("column", "cause", "cure", "structural")))
+            for outcome in failures
+            for row in outcome.result.get("unexpected_index_list") or [-1]
+        ]
+        self._keep_page(name, result)
+        return pd.DataFrame(faults, columns=FAULT).drop_duplicates("row").sort_values("row")
+
+    def _keep_page(self, name: str, result: object) -> None:
+        try:
+            page = DefaultJinjaPageView().render(ValidationResultsPageRenderer().render(result))
+        except Exception as error:
+            logging.getLogger(__name__).debug("Data Docs failed: %s", type(error).__name__)
+            page = f"<head></head><p>The page could not be drawn ({type(error).__name__}); the checks did run.</p>"
+        # The stock page loads scripts, styles and a logo from other hosts, which must not learn that it was opened.
+        page = re.sub(
+            r"<script\b.*?</script>|<style\b.*?</style>|<(link|img)\b[^>]*>", "", page, flags=re.DOTALL | re.IGNORECASE
+        )
+        policy = (
+            """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+        )
+        self.pages[name] = page.replace("</head>", f"{policy}{STYLE}</head><h1>{escape(name)}</h1>", 1)
+
+    def write_docs(self, folder: Path) -> None:
+        """Adds this delivery's pages to those of earlier ones."""
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, page in self.pages.items():
+            (folder / f"{re.sub(r'[^A-Za-z0-9_.-]', '_', name)}.html").write_text(page, encoding="utf-8")
+        pages = sorted(path for path in folder.glob("*.html") if path.name != "index.html")
+        links = "".join(f'<li><a href="{path.name}">{path.stem}</a></li>' for path in pages)
+        index = (
+            f'<!doctype html><meta charset="utf-8"><title>Data Docs</title>{STYLE}<h1>Data Docs</h1><ul>{links}</ul>'
+        )
+        (folder / "index.html").write_text(index, encoding="utf-8")

@@ -1,0 +1,74 @@
+"""A picture of the warehouse as it would be with a delivery in it, made without changing the warehouse."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from tillroll.schemas.datasets import DATASETS, Dataset
+from tillroll.warehouse.migrations import format_version, migrate
+from tillroll.warehouse.store import OFFLINE, Session, Warehouse, dataset_sql, wait_for_lock
+
+RAW = ["raw_files", "raw_withdrawals", "raw_quarantine", *(f"raw_{name}" for name in DATASETS)]
+
+
+@dataclass(frozen=True)
+class Staging(Session):
+    """Each raw table is a view of the stored rows and of the staged ones, which are in the table `new_raw_...`."""
+
+    def stage(
+        self, dataset: Dataset, file: Mapping[str, object], rows: pd.DataFrame, earlier: list[int], released: str
+    ) -> None:
+        """Stages what a file adds to, and withdraws from, the `earlier` versions of it.
+
+        An undated return for a month up to the newest `released` one is stamped with the day of ingestion.
+        """
+        self.append("new_raw_files", pd.DataFrame([file]))
+        self.query(f"CREATE OR REPLACE TEMP TABLE delivered AS FROM new_raw_{dataset.name} LIMIT 0")
+        self.append("delivered", rows.assign(file_id=file["file_id"], file_row=rows.index))
+        names = {
+            "period": dataset.period or "NULL",
+            "month": "month" if dataset.name == "returns" else "NULL::VARCHAR",
+        }
+        self.query(dataset_sql("stage_held", dataset, **names), earlier=earlier)
+        for query in ("stage_withdrawals", "stage_rows"):
+            self.query(dataset_sql(query, dataset, **names), today=file["ingested"], released=released)
+
+    def staged(self) -> dict[str, pa.Table]:
+        """The new rows of each table, as Arrow tables."""
+        return {table: self.connection.execute(f"FROM new_{table} ORDER BY rowid").to_arrow_table() for table in RAW}
+
+    def located(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
+        """A dataset as it stood on a date, with the file and line of each row."""
+        known = dataset_sql("known", dataset, columns="raw.*")
+        return self.query(
+            f"SELECT known.*, file FROM ({known}) known JOIN raw_files USING (file_id) ORDER BY file, line", as_of=as_of
+        )
+
+
+@contextmanager
+def staging(warehouse: Warehouse) -> Iterator[Staging]:
+    """Opens the warehouse for reading only, and does not create one that is not there."""
+    connection = duckdb.connect(config=OFFLINE)
+    try:
+        connection.execute("SET enable_progress_bar = false")
+        migrate(connection, warehouse.path)
+        stored = False
+        if warehouse.path.exists():
+            quoted = str(warehouse.path).replace("'", "''")
+            wait_for_lock(warehouse.path, lambda: connection.execute(f"ATTACH '{quoted}' AS stored (READ_ONLY)"))
+            connection.execute("USE stored")
+            stored = format_version(connection) > 0
+            connection.execute("USE memory")
+        for table in RAW:
+            connection.execute(f"ALTER TABLE {table} RENAME TO new_{table}")
+            connection.execute(
+                f"CREATE VIEW {table} AS {f'FROM stored.{table} UNION ALL ' if stored else ''}FROM new_{table}"
+            )
+        yield Staging(connection)
+    finally:
+        connection.close()
