@@ -1,0 +1,70 @@
+"""Draws a stratified sample of firms, with its advance subsample and its quarterly births."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.common import Floats, Ints, generator
+from tillroll.simulation.plan import Plan
+from tillroll.simulation.trade import Trade
+from tillroll.simulation.universe import Universe, normal
+
+Stratum = tuple[str, Ints, int]  # its name, its firms and how many of them to draw
+LARGE_BIRTH = 0.5  # of the size that makes an older firm certain
+
+
+def draw_sample(plan: Plan, universe: Universe, trade: Trade, name: str) -> pd.DataFrame:
+    """A row for each unit: sample_id, unit, firm, industry, stratum, stratum_size, the weights, first and last."""
+    random, (first, last) = generator(plan.seed, "sample", name), plan.sample_spans[name]
+    firms, stores = universe.firms, universe.stores
+    trading = ((stores.closed >= first) & (stores.opened <= first)) | (firms.opened.to_numpy()[stores.firm] > first)
+    # The office knows a firm's size only roughly.
+    size = np.bincount(stores.firm, trade.usual * trading, len(firms)) * np.exp(normal(random, len(firms), 0.25))
+    strata = list(_strata(plan, firms[(firms.closed >= first) & (firms.opened <= last)], size, first))
+
+    certain = sum(count for _, members, count in strata if count == len(members))
+    advance_rate = plan.size.advance_firms / plan.size.firms
+    drawn = sum(count for _, _, count in strata)
+    rate = np.clip((advance_rate * drawn - certain) / max(drawn - certain, 1), 0.2, 1)
+    parts = []
+    for stratum, members, count in strata:
+        early = count if count == len(members) else min(count, max(2, round(rate * count)))
+        columns = {"firm": random.choice(members, count, replace=False), "stratum": stratum}
+        weights = {"stratum_size": len(members), "weight": len(members) / count}
+        advance = np.where(np.arange(count) < early, len(members) / early, np.nan)
+        parts.append(pd.DataFrame(columns | weights | {"advance_weight": advance}))
+    chosen = pd.concat(parts)
+
+    units = universe.units[universe.units.firm.isin(chosen.firm)]
+    rows = chosen.merge(units[units.closed >= first].reset_index(names="unit"), on="firm")
+    starts = np.maximum(firms.opened.to_numpy()[rows.firm], first)
+    return rows.assign(sample_id=name, first=starts, last=np.minimum(rows.closed, last))
+
+
+def _strata(plan: Plan, firms: pd.DataFrame, size: Floats, first: int) -> Iterator[Stratum]:
+    allocation = plan.industries.sales_billions.to_numpy() ** 0.4
+    allocation *= plan.size.firms * plan.scale / allocation.sum()
+    for industry, own in firms.groupby("industry"):
+        code, wanted = plan.industries.industry[industry], max(round(allocation[industry]), 8)
+        existing = own.index[own.opened <= first].to_numpy()
+        ranked = existing[np.argsort(-size[existing], kind="stable")]
+        # Certain is a firm that a draw in proportion to size would take more likely than not.
+        chance = size[ranked] * (wanted - np.arange(len(ranked))) / np.maximum(size[ranked][::-1].cumsum()[::-1], 1)
+        certain = min(max(int(np.cumprod(chance > 0.5).sum()), 1), wanted // 2)
+        yield f"{code}-certain", ranked[:certain], len(ranked[:certain])
+
+        rest, classes = ranked[certain:], int(np.clip((wanted - certain) // 8, 1, 8))
+        mass = (size[rest] ** 0.8).cumsum()
+        cuts = np.searchsorted(mass, mass[-1:] * np.arange(1, classes) / classes) if len(rest) else []
+        for number, members in enumerate(np.split(rest, cuts), 1):
+            if len(members):
+                yield f"{code}-{number}", members, min(len(members), max(2, round((wanted - certain) / classes)))
+
+        births = own[own.opened > first]
+        large = size[births.index] > LARGE_BIRTH * size[ranked[certain - 1]]
+        quarters = plan.months.asfreq("Q").astype(str)[births.opened]
+        for (quarter, all_taken), cohort in births.groupby([quarters, large]):
+            count = len(cohort) if all_taken else max(2, round(len(cohort) * (wanted - certain) / max(len(rest), 1)))
+            name = f"{code}-births-{quarter}{'-certain' if all_taken else ''}"
+            yield name, cohort.index.to_numpy(), min(count, len(cohort))
