@@ -1,0 +1,57 @@
+"""Lays out the units' past for the advance estimate and for its study."""
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.advance.deck import History
+from tillroll.methods.advance.industry import IndustryModel, fit_industry
+from tillroll.methods.seasonal.model import holidays_of
+from tillroll.tasks.run import Job, Run
+from tillroll.warehouse import sql
+
+DEPTH = 48  # months of the units' past that forecasts draw on
+
+
+def load_history(run: Run, first: pd.Period, last: pd.Period) -> tuple[History, pd.Index, list[str]]:
+    """For work on the months `first` to `last`: the history, its units, and each industry's model in words.
+
+    The industry models are fitted to the months before `first`.
+    """
+    industries, months = list(run.hierarchy.industries), pd.period_range(first - DEPTH, last)
+    linked = run.read("core_linked", "industry, month, estimate").pivot(
+        index="month", columns="industry", values="estimate"
+    )
+    linked = linked.set_axis(pd.PeriodIndex(linked.index, freq="M"))[industries]
+    holidays = holidays_of(run.settings.calendar.country)
+    jobs = [
+        Job(code, {"series": linked[code].loc[: first - 1], "holidays": holidays, "lead": (last - first).n + 1})
+        for code in industries
+    ]
+    fits = run.compute(fit_industry, jobs, "models")
+
+    rows = run.query(sql("advance_history"), first=str(months[0]), last=str(last))
+    unit, names = pd.factorize(rows.unit_id, sort=True)
+    column = months.astype(str).get_indexer(rows.month)
+
+    def spread(name: str, blank: object) -> np.ndarray:
+        matrix = np.full((len(names), len(months)), blank)
+        matrix[unit, column] = rows[name]
+        return matrix
+
+    history = History(
+        months,
+        spread("value", np.nan),
+        reported=spread("reported", False),
+        in_base=spread("in_base", False),
+        early=spread("early", False),
+        weight=spread("weight", np.nan),
+        advance_weight=spread("advance_weight", np.nan),
+        industry=pd.Index(industries).get_indexer(rows.groupby(unit).industry.last()),
+        levels=linked.reindex(months).to_numpy().T,
+        models=[fit if isinstance(fit, IndustryModel) else None for fit in fits],
+    )
+    described = [
+        f"none: {fit}" if isinstance(fit, str) else f"{' '.join(fit.regressors)}; AR {fit.phi1:.2f}, {fit.phi12:.2f}"
+        for fit in fits
+    ]
+    return history, names, described

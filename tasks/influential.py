@@ -1,0 +1,77 @@
+"""Treats influential values, going forward a month at a time so that a treated value is next month's x."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.influential import m_estimate
+from tillroll.methods.treatment import Policy, decide
+from tillroll.tasks.run import Run
+from tillroll.tasks.step import Tables, step
+
+COLUMNS = "sample_id, unit_id, industry, month, weight, advance_weight, in_force, edited, override"
+TABLES = ["core_treated", "core_influence", "core_influence_units", "core_influence_curves"]
+MEMORY = 12  # months for which a unit's last positive value serves as its x
+
+
+@step("influential", reads=["core_edited"], writes=TABLES)
+def influential(run: Run) -> Tables:
+    table = run.read("core_edited", COLUMNS)
+    unit, names = pd.factorize(table.unit_id)
+    last, age = np.full(len(names), np.nan), np.zeros(len(names))
+    edited, free, in_force = table.edited.to_numpy(), (table.override == "").to_numpy(), table.in_force.to_numpy()
+    weight = table.weight.where(table.month != str(run.month), table.advance_weight).to_numpy()
+    values, x = edited.copy(), np.full(len(table), np.nan)
+    status, queued = np.full(len(table), "", dtype=object), np.zeros(len(table), dtype=bool)
+    policies = {code: Policy(**run.settings.influential.of(code)) for code in table.industry.unique()}
+    months = defaultdict(list)
+    for (month, _, industry), rows in sorted(table.groupby(["month", "sample_id", "industry"]).indices.items()):
+        months[month].append((industry, rows))
+
+    summary, curves = [], []
+    for month, cells in months.items():
+        for industry, rows in cells:
+            policy, shown = policies[industry], month == str(run.month - 1) and bool(in_force[rows[0]])
+            x[rows] = np.where(age[unit[rows]] < MEMORY, last[unit[rows]], np.nan)
+            total = np.nansum(weight[rows] * np.where(np.isnan(edited[rows]), x[rows], edited[rows]))
+            rows = rows[free[rows] & np.isfinite(edited[rows] + x[rows] + weight[rows])]
+            if policy.method == "none" or not len(rows):
+                continue
+            decision = decide(edited[rows], x[rows], weight[rows], total, policy, explain=shown)
+            values[rows], status[rows], queued[rows] = decision.values, decision.status, decision.queued
+            if in_force[rows[0]] and decision.treatment:
+                change = edited[rows] - decision.values
+                found = (
+                    decision.status,
+                    (change != 0).sum(),
+                    weight[rows] @ change,
+                    total,
+                    decision.treatment.slope,
+                    decision.threshold,
+                )
+                summary.append((industry, month, policy.method, *found))
+            if shown:
+                curve = m_estimate(
+                    edited[rows], x[rows], weight[rows], psi=policy.psi, sides=policy.sides, variance=policy.variance
+                ).curve
+                curves.append(
+                    pd.DataFrame({"industry": industry, "phi": curve.index.astype(float), "mse": curve.to_numpy()})
+                )
+        seen = np.concatenate([rows for _, rows in cells])
+        seen = seen[in_force[seen] & (values[seen] > 0)]
+        age += 1
+        last[unit[seen]], age[unit[seen]] = values[seen], 0
+
+    labels = {code: policy.method + "-weight" * (policy.adjust == "weight") for code, policy in policies.items()}
+    treated = table.assign(value=values, treatment=table.industry.map(labels))[np.isfinite(edited) & (values != edited)]
+    units = table.assign(weight=weight, x=x, y=edited, treated=values, status=status, queued=queued)
+    units = units[in_force & (status != "") & (queued | ((table.month == str(run.month - 1)) & (weight > 1)))]
+    return {
+        "core_treated": treated[["sample_id", "unit_id", "month", "value", "treatment"]],
+        "core_influence": pd.DataFrame(
+            summary, columns="industry month method status units removed total slope threshold".split()
+        ),
+        "core_influence_units": units["industry month unit_id weight x y treated status queued".split()],
+        "core_influence_curves": pd.concat(curves) if curves else pd.DataFrame(),
+    }

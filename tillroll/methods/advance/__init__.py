@@ -1,0 +1,1 @@
+"""The advance estimate: the link-relative estimator, with nonrespondents imputed from forecasts."""

@@ -1,0 +1,174 @@
+"""What is known of the advance subsample before a month's returns come in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.advance.industry import LAGS, IndustryModel
+from tillroll.methods.advance.shares import ShareForecasts, forecast_shares
+from tillroll.methods.common import Bools, Floats, Ints
+
+FENCE = 3  # interquartile ranges
+UNKNOWN = 0.1**2  # the relative variance of an industry forecast that has no record yet
+SHARED = 0.5  # of an industry's surprise, the part of the variance that all industries have in common
+
+
+def fences(ratios: Floats) -> tuple[Floats, Floats]:
+    """Resistant fences along the last axis, leaving out NaN. With under four ratios they let everything pass."""
+    ranked = np.sort(np.concatenate([ratios, np.full((*ratios.shape[:-1], 1), np.nan)], axis=-1), axis=-1)
+    count = np.isfinite(ranked).sum(axis=-1, keepdims=True)
+
+    def quantile(share: float) -> Floats:
+        place = share * np.maximum(count - 1, 0)
+        below, above = (np.take_along_axis(ranked, end(place).astype(int), -1) for end in (np.floor, np.ceil))
+        return below + (place % 1) * (above - below)
+
+    first, third = quantile(0.25), quantile(0.75)
+    reach = FENCE * (third - first)
+    return np.where(count < 4, -np.inf, first - reach), np.where(count < 4, np.inf, third + reach)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """NaN where the bottom is not positive."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+@dataclass(frozen=True)
+class Deck:
+    """The units of the advance subsample that are due in a month and the one before. `rows` are theirs in the history."""
+
+    rows: Ints
+    industry: Ints
+    industries: int
+    weight: Floats  # in the advance subsample
+    full_weight: Floats  # in the whole sample
+    previous: Floats  # as in the preliminary estimate
+    matched: Bools  # last month's value was reported and passed the edits
+    forecast: Floats  # the paper's; NaN for a unit that it leaves to the link relative
+    expected: Floats  # from the unit's share and the industry's forecast
+    variance: Floats
+    best_previous: Floats  # the reported value, or what was expected given the other reporters
+    previous_variance: Floats  # zero where it was reported
+    previous_expected: Floats
+    industry_variance: Floats  # by industry: relative, of its forecast
+
+    @cached_property
+    def membership(self) -> Floats:
+        """Units x industries: multiplying by it sums by industry."""
+        return np.eye(self.industries)[self.industry]
+
+    def surprise(self, values: Floats, usable: Bools) -> tuple[Floats, Floats]:
+        """By draw and industry, the factor by which reporters exceeded their forecasts, and its variance.
+
+        Each reporter counts by the precision of its forecast. The estimate is drawn towards the surprise common to all
+        industries, the more so the less the industry's own reporters tell.
+        """
+        expected, variance, prior = self.expected, self.variance, self.industry_variance
+        usable = usable & (expected > 0) & (variance > 0)
+        precision = np.where(usable, np.minimum(ratio(expected**2, variance), 1e4), 0)
+        excess = np.where(usable, np.clip(ratio(values, expected) - 1, -1, 3), 0)
+        information = precision @ self.membership + 1e-9
+        own = (precision * excess) @ self.membership / information
+        trust = 1 / (1 / information + (1 - SHARED) * prior)
+        common_variance = 1 / (trust.sum(axis=1, keepdims=True) + 1 / (SHARED * np.median(prior)))
+        common = (trust * own).sum(axis=1, keepdims=True) * common_variance
+        kept = trust * (1 - SHARED) * prior
+        return 1 + common + kept * (own - common), kept / information + (1 - kept) ** 2 * common_variance
+
+
+@dataclass(frozen=True)
+class History:
+    """Units x months of the sample in force, and each industry's level (industries x months) and model."""
+
+    months: pd.PeriodIndex
+    values: Floats
+    reported: Bools
+    in_base: Bools
+    early: Bools
+    weight: Floats
+    advance_weight: Floats
+    industry: Ints
+    levels: Floats
+    models: Sequence[IndustryModel | None]
+
+    @cached_property
+    def shares(self) -> ShareForecasts:
+        return forecast_shares(
+            ratio(self.values, self.levels[self.industry]),
+            self.reported,
+            np.nan_to_num(self.weight, nan=1),
+            self.industry,
+        )
+
+    @cached_property
+    def level_forecasts(self) -> Floats:
+        """Each industry's by its model, else last month's level moved as it moved a year before, else unmoved."""
+        levels = pd.DataFrame(self.levels.T)
+        plain = (
+            (levels.shift(1) * (levels.shift(12) / levels.shift(13).where(levels.shift(13) > 0)).fillna(1)).to_numpy().T
+        )
+        modelled = np.full(plain.shape, np.nan)
+        for industry, model in enumerate(self.models):
+            if model is None:
+                continue
+            for month in range(LAGS, len(self.months)):
+                modelled[industry, month] = model.forecast(
+                    self.levels[industry, month - LAGS : month], self.months[month]
+                )
+        return np.where(np.isnan(modelled), plain, modelled)
+
+    def deck(self, month: int) -> Deck:
+        rows = np.flatnonzero(np.isfinite(self.advance_weight[:, month] + self.values[:, month - 1]))
+        industry, previous, known = self.industry[rows], self.values[rows, month - 1], self.reported[rows, month - 1]
+        errors = pd.DataFrame(ratio(self.levels, self.level_forecasts)[:, max(month - 24, 0) : month] - 1) ** 2
+        prior = np.maximum((errors.sum(axis=1) + UNKNOWN) / (errors.count(axis=1) + 1), 1e-6).to_numpy()
+
+        def in_money(column: int, level: Floats) -> tuple[Floats, Floats]:
+            share = np.where(
+                np.isnan(self.shares.mean[rows, column]),
+                ratio(previous, self.levels[industry, month - 1]),
+                self.shares.mean[rows, column],
+            )
+            return np.nan_to_num(share * level[industry]), np.nan_to_num(
+                self.shares.variance[rows, column] * level[industry] ** 2
+            )
+
+        expected, variance = in_money(month, self.level_forecasts[:, month])
+        earlier, earlier_variance = in_money(month - 1, self.levels[:, month - 1])
+        # Until a unit's industry has a record of errors, its forecast is taken to be good to a quarter.
+        variance, earlier_variance = (
+            np.where(v > 0, v, (m / 4) ** 2) for m, v in ((expected, variance), (earlier, earlier_variance))
+        )
+        return Deck(
+            rows,
+            industry,
+            len(self.models),
+            self.advance_weight[rows, month],
+            self.weight[rows, month],
+            previous,
+            self.in_base[rows, month - 1],
+            self._paper_forecasts(rows, month),
+            expected,
+            variance,
+            np.where(known, previous, earlier),
+            np.where(known, 0, earlier_variance),
+            earlier,
+            prior,
+        )
+
+    def _paper_forecasts(self, rows: Ints, month: int) -> Floats:
+        forecast = np.full(len(self.values), np.nan)
+        for industry, model in enumerate(self.models):
+            if model is None or month < LAGS:
+                continue
+            own = np.flatnonzero(self.industry == industry)
+            past, reported = self.values[own, month - LAGS : month], self.reported[own, month - LAGS : month]
+            forecast[own] = model.forecast(past, self.months[month])
+            for lag in (1, 12, 13):
+                change = ratio(past[:, -lag], past[:, -lag - 1])
+                low, high = fences(np.where(reported[:, -lag] & reported[:, -lag - 1], change, np.nan))
+                forecast[own[(change < low) | (change > high)]] = np.nan
+        return forecast[rows]

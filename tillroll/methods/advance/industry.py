@@ -1,0 +1,61 @@
+"""The industry model behind unit forecasts (Czaplicki and González, section 3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tillroll.engines import x13
+from tillroll.methods.common import Floats
+from tillroll.methods.seasonal.model import SHORTEST, found_outliers, scale_of, significant_holidays, x13_date
+
+LAGS = 14  # months of past that a forecast needs
+LONGEST = 180  # months that the model is fitted to
+
+
+@dataclass(frozen=True)
+class IndustryModel:
+    """`calendar` holds the trading-day and holiday factor of each month, up to the one forecast."""
+
+    phi1: float
+    phi12: float
+    calendar: pd.Series
+    regressors: tuple[str, ...]
+    x13_forecast: float
+
+    def forecast(self, past: Floats, month: pd.Period) -> Floats:
+        """Equations 2 and 3, for rows of the 14 values before a month. NaN where one needed is zero or missing."""
+        factors = self.calendar.reindex(pd.period_range(end=month, periods=LAGS + 1)).to_numpy()
+        x, a, b = np.log(np.where(past > 0, past, np.nan) / factors[:-1]).T, self.phi1, self.phi12
+        return factors[-1] * np.exp((1 + a) * x[-1] - a * x[-2] + b * x[-12] - (a * b + b) * x[-13] + a * b * x[-14])
+
+
+def fit_industry(series: pd.Series, holidays: tuple[str, ...], lead: int = 1) -> IndustryModel | str:
+    """Log (1 1 0)(1 0 0) with calendar factors for `lead` more months, or the reason why there is no model."""
+    series = series.iloc[-LONGEST:]
+    if len(series) < SHORTEST or (series <= 0).any():
+        return f"the series has under {SHORTEST} months or a month of zero"
+    scale = scale_of(series.to_numpy())
+
+    def fitted(regressors: tuple[str, ...], *, search: bool = True) -> x13.Output:
+        spec: dict[str, dict[str, object]] = {
+            "series": {"start": x13_date(series.index[0]), "data": series.to_numpy() / scale},
+            "transform": {"function": "log"},
+            "regression": {"variables": regressors, "save": ("td", "hol")},
+            "arima": {"model": "(1 1 0)(1 0 0)"},
+            "estimate": {},
+            "forecast": {"maxlead": lead, "save": ("fct",)},
+        }
+        return x13.run(spec | ({"outlier": {"types": ("ao", "ls")}} if search else {}), ["td", "fct"], optional=["hol"])
+
+    try:
+        full = fitted(("td", *holidays))
+        kept, outliers = significant_holidays(full, holidays), found_outliers(full)
+        runs = {(days, *kept): fitted((days, *kept, *outliers), search=False) for days in ("td", "td1coef")}
+    except x13.X13Error as error:
+        return str(error)
+    regressors, output = min(runs.items(), key=lambda entry: entry[1].number("aicc"))
+    factors = (output.tables["td"] * output.tables.get("hol", 1))[: len(series) + lead]
+    phi1, phi12 = output.coefficients("AR$")
+    calendar = pd.Series(factors, pd.period_range(series.index[0], periods=len(factors)))
+    return IndustryModel(phi1, phi12, calendar, regressors, float(output.tables["fct"][0] * scale))
