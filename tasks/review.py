@@ -30,7 +30,11 @@ UNTREATED = {
 
 @step("review", reads=READS, writes=["core_review", "core_review_history", "core_overrides"])
 def review(run: Run) -> Tables:
-    units = run.query(sql("review_units"), release=str(run.month), first=str(run.month - REVISIONS))
+    units = run.query(
+        sql("review_units", release_units=sql("release_units")),
+        release=str(run.month),
+        first=str(run.month - REVISIONS),
+    )
     queue = _ranked(run, _reasons(run, units))
     history = (
         run.query(

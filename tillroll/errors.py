@@ -1,5 +1,7 @@
 """The one exception that users are meant to see."""
 
+MONTH_PATTERN = r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$"  # any other month in a call is a wrong call
+
 
 class Refusal(Exception):
     """Input that cannot be used, or a step that cannot give a sound result.

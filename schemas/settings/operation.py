@@ -8,3 +8,4 @@ from tillroll.schemas.settings.base import Section
 class Operation(Section):
     workers: int = Field(0, ge=0, description="Local processes for X-13 and Stan; 0 uses every core.")
     dask_address: str = Field("", description="A Dask scheduler to use in place of local processes.")
+    on_failure: list[str] = Field([], description="A program and its arguments, given a failed run's message as input.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
+from functools import partial
 from typing import Any, TypeVar
 
 import loky
@@ -22,6 +23,9 @@ def run_calls(
     function: Callable[..., T], calls: Sequence[Mapping[str, Any]], operation: Operation
 ) -> Iterator[tuple[int, T]]:
     """Each call's position and result, as it finishes."""
+    if operation.dask_address and calls:
+        yield from _on_cluster(function, calls, operation.dask_address)
+        return
     workers = operation.workers or loky.cpu_count()
     if workers == 1 or len(calls) <= 1:
         yield from enumerate(call(function, arguments) for arguments in calls)
@@ -30,3 +34,16 @@ def run_calls(
     futures = {pool.submit(call, function, arguments): position for position, arguments in enumerate(calls)}
     for future in as_completed(futures):
         yield futures.pop(future), future.result()
+
+
+def _on_cluster(
+    function: Callable[..., T], calls: Sequence[Mapping[str, Any]], address: str
+) -> Iterator[tuple[int, T]]:
+    """Dask gives the calls of a worker that dies to another."""
+    import distributed
+    from prefect_dask import get_dask_client
+
+    with get_dask_client(address=address, set_as_default=False) as client:
+        futures = {client.submit(partial(call, function, own), pure=False): i for i, own in enumerate(calls)}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield futures[future], future.result()

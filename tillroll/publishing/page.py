@@ -18,7 +18,14 @@ GREY = "#8a8f98"
 @dataclass(frozen=True)
 class Text:
     text: str
-    tone: Literal["plain", "note", "warning"] = "plain"
+    tone: Literal["plain", "lead", "note", "warning"] = "plain"
+
+
+@dataclass(frozen=True)
+class Links:
+    """Relative paths, each with its text."""
+
+    targets: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,7 @@ class Section:
     folded: bool = False
 
 
-Block = Text | Table | Chart | Section
+Block = Text | Links | Table | Chart | Section
 
 
 @cache
@@ -89,9 +96,17 @@ def templates() -> Environment:
 def _vega() -> str:
     import vl_convert
 
-    return vl_convert.javascript_bundle().replace("</script", "<\\/script")
+    return vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
 
 
-def render(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
+def render(title: str, subtitle: str, blocks: Sequence[Block], *, contents: bool = True) -> str:
     """A page that needs no network and no other file."""
-    return templates().get_template("page.html").render(title=title, subtitle=subtitle, blocks=blocks)
+    return (
+        templates()
+        .get_template("page.html")
+        .render(title=title, subtitle=subtitle, blocks=blocks, contents=contents, charted=_charted(blocks))
+    )
+
+
+def _charted(blocks: Sequence[Block]) -> bool:
+    return any(isinstance(block, Chart) or (isinstance(block, Section) and _charted(block.blocks)) for block in blocks)

@@ -1,0 +1,1 @@
+"""The schedule, and the deployments that the Prefect UI shows."""

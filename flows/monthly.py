@@ -1,0 +1,126 @@
+"""The flows: one release, the scheduled release, a backfill and a rerun."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_table_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
+from pydantic import Field
+
+from tillroll.errors import MONTH_PATTERN, Refusal
+from tillroll.flows.attend import Reporter, attended, plain_errors
+from tillroll.flows.order import STEPS, step_function
+from tillroll.releases import released_as_of
+from tillroll.schemas.settings import load_settings
+from tillroll.tasks.publish import Published
+from tillroll.tasks.run import Fresh, Run
+
+Month = Annotated[str, Field(pattern=MONTH_PATTERN, examples=["2022-06"])]
+TaskName = Literal[STEPS]  # type: ignore[valid-type]
+
+# Where a terminal wants to hear of progress, and of anything that should stay on the screen.
+terminal: ContextVar[tuple[Callable[[str], object], Callable[[str], object]] | None] = ContextVar(
+    "terminal", default=None
+)
+
+
+def _as_task(name: str, run: Run) -> Any:
+    """The task takes no parameters: returns pass through the warehouse and never through Prefect."""
+
+    def work() -> Any:
+        with plain_errors(run):
+            return step_function(name)(run)
+
+    return task(work, name=name, task_run_name=f"{name} {run.month}", cache_policy=NO_CACHE, persist_result=False)()
+
+
+@flow(name="release", flow_run_name="release {month}", persist_result=False)
+def release(
+    folder: str, month: Month, as_of: date | None = None, fresh: str | None = None, industry: str | None = None
+) -> Published:
+    """Makes one month's release from what was known on the as-of date."""
+    logger = get_run_logger()
+    show, say = terminal.get() or (logger.debug, logger.warning)
+    observer = Reporter(Path(folder), month, show)
+    run = Run.of(Path(folder), month, as_of, fresh=Fresh(fresh, industry) if fresh else None, observer=observer)
+    if (
+        industry
+        and run.settings.industries
+        and industry not in {"total", *run.settings.industries, *run.settings.aggregates}
+    ):
+        raise Refusal(f"There is no industry {industry!r}. Choose from: {', '.join(run.settings.industries)}.")
+    with attended(run, say):
+        published: Published = [_as_task(name, run) for name in STEPS][-1]
+        tables = {
+            "headline": published.summary,
+            "validation": run.read("core_notes", "step, level, industry, text"),
+            "diagnostics": run.read("core_seasonal", "industry, rung, arima, m7, q, ljung_box_p").round(2),
+        }
+    for name, table in tables.items():
+        if len(table):
+            create_table_artifact(
+                table.fillna("").astype(str).to_dict("records"),
+                key=f"{name}-{month}",
+                description=f"{name.capitalize()}, {month}",
+            )
+    logger.info("%s: %s", "Written" if published.written else "Unchanged", published.folder)
+    return published
+
+
+@flow(name="monthly", persist_result=False)
+def monthly(folder: str) -> None:
+    """Releases the month before the one in which the run was scheduled, however late it starts.
+
+    Args:
+        folder: The survey's folder on the machine that runs it.
+    """
+    scheduled = flow_run.scheduled_start_time.astimezone(ZoneInfo(load_settings(Path(folder)).calendar.timezone))
+    release(folder, str(pd.Period(scheduled.date(), "M") - 1))
+
+
+@flow(name="backfill", flow_run_name="backfill {first_month} to {last_month}", persist_result=False)
+def backfill(folder: str, first_month: Month, last_month: Month, as_of: date | None = None) -> list[Published]:
+    """Releases a run of months. One that fails does not stop the others, and running again resumes.
+
+    Args:
+        folder: The survey's folder on the machine that runs it.
+        first_month: The first release to make, as YYYY-MM.
+        last_month: The last release to make, as YYYY-MM.
+        as_of: Leave empty, and each month sees what was known on its own due date. With a date, all see what was known then.
+    """
+    if first_month > last_month:
+        raise Refusal(f"The first month, {first_month}, is after the last, {last_month}.")
+    done, failures = [], []
+    for month in pd.period_range(first_month, last_month, freq="M").astype(str):
+        try:
+            done.append(release(folder, month, as_of))
+        except Refusal as refusal:
+            failures.append(f"{month}: {refusal}")
+    if failures:
+        raise Refusal(
+            "\n".join([*failures, f"{len(done)} other months are released. Mend these and run the backfill again."])
+        )
+    return done
+
+
+@flow(name="rerun", flow_run_name="rerun {task} for {month}", persist_result=False)
+def rerun(
+    folder: str, month: Month, task: TaskName, industry: str | None = None, as_of: date | None = None
+) -> Published:
+    """Runs one task afresh, then whatever that changes.
+
+    Args:
+        folder: The survey's folder on the machine that runs it.
+        month: The release, as YYYY-MM.
+        task: The task whose stored results are ignored.
+        industry: Refit this industry or aggregate alone.
+        as_of: Leave empty for the as-of date of the release's newest version.
+    """
+    return release(folder, month, as_of or released_as_of(Path(folder), month), task, industry)

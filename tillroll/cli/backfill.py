@@ -1,0 +1,27 @@
+"""`tillroll backfill`"""
+
+from typing import Annotated
+
+import typer
+
+from tillroll.cli.common import AsOf, Folder, Verbose, flow_session, month_option
+
+
+def command(
+    folder: Folder,
+    first: Annotated[str, typer.Option("--from", callback=month_option, help="The first month, YYYY-MM.")],
+    last: Annotated[str, typer.Option("--to", callback=month_option, help="The last month, YYYY-MM.")],
+    as_of: AsOf = None,
+    verbose: Verbose = False,
+) -> None:
+    """Make a run of releases, each from what was known at its time."""
+    if first > last:
+        raise typer.BadParameter("--from is after --to")
+    with flow_session(folder, verbose):
+        from tillroll.flows import monthly
+
+        done = monthly.backfill(str(folder), first, last, as_of.date() if as_of else None)
+    for published in done:
+        typer.echo(
+            f"{published.folder}: {'written' if published.written else 'unchanged'}, {len(published.warnings)} warnings. {published.headline[0]}"
+        )

@@ -1,0 +1,25 @@
+"""`tillroll check`"""
+
+import typer
+
+from tillroll.cli.common import Folder
+
+
+def command(folder: Folder) -> None:
+    """Read and validate the inbox. Changes nothing."""
+    from datetime import date
+
+    from tillroll.schemas.settings import load_settings
+    from tillroll.tasks.ingest import newest_month, read_inbox
+    from tillroll.tasks.run import Run
+    from tillroll.tasks.validate import validate
+
+    delivery = read_inbox(folder, load_settings(folder))
+    month = newest_month(folder, delivery)
+    run = Run.of(folder, month, date(2199, 12, 31), delivery=delivery)  # every row counts, whenever it came
+    validate(run, store=False)
+    for file in delivery:
+        typer.echo(f"{file.name}: {len(file.parsed.rows):,} rows")
+    for level, _, text in run.notes:
+        typer.echo(f"Warning: {text}" if level == "warning" else text)
+    typer.echo(f"The inbox can be used. Its newest month is {month}.")

@@ -1,0 +1,91 @@
+"""The arguments that commands share, and how a flow is shown in a terminal."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from tillroll.errors import MONTH_PATTERN
+
+if TYPE_CHECKING:
+    from tillroll.tasks.publish import Published
+
+
+def month_option(value: str | None) -> str | None:
+    if value is not None and not re.match(MONTH_PATTERN, value):
+        raise typer.BadParameter("write the month as YYYY-MM")
+    return value
+
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The survey's folder.")]
+AsOf = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], help="See rows received by this day. Default: the due date.")
+]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
+
+
+@contextmanager
+def flow_session(folder: Path, verbose: bool) -> Iterator[None]:
+    """A Prefect server and a line of progress. Import the flows only inside this."""
+    from filelock import FileLock
+
+    from tillroll.flows.server import prefect_server
+    from tillroll.schemas.settings import load_settings
+    from tillroll.warehouse.lock import WAITING
+
+    load_settings(folder)  # a fault in them should not wait for Prefect
+    if not verbose:
+        os.environ["PREFECT_LOGGING_LEVEL"] = os.environ["PREFECT_LOGGING_INTERNAL_LEVEL"] = "CRITICAL"
+    console, steps = Console(stderr=True), set[str]()
+    with ExitStack() as stack:
+        status = stack.enter_context(console.status("Starting"))
+
+        def show(line: str) -> None:
+            status.update(Text(line))
+            if not console.is_terminal and ":" not in line and line not in steps:
+                steps.add(line)
+                typer.echo(line, err=True)
+
+        # Two servers must not share one database, so a second command waits here.
+        home = folder / ".prefect" / "commands"
+        home.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(home / "lock")
+        try:
+            stack.enter_context(lock.acquire(timeout=0))
+        except TimeoutError:
+            console.print(WAITING)
+            stack.enter_context(lock)
+        stack.enter_context(prefect_server(home))
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogHandler
+
+        from tillroll.flows.monthly import terminal
+
+        stack.callback(EventsWorker.drain_all, timeout=10)  # both would otherwise call a server that has gone
+        stack.callback(APILogHandler.flush)
+        terminal.set((show, lambda line: console.print(Text(line))))
+        yield
+
+
+def summarise(published: "Published") -> None:
+    lines = [*published.headline, "", *(f"Warning: {line}" for line in published.warnings), *published.skipped]
+    lines.append(
+        f"{published.queued} cases need review: {published.folder / 'internal/review.csv'}"
+        if published.queued
+        else "Nothing needs review."
+    )
+    lines += (
+        [] if published.written else [f"Nothing changed, so {published.folder.name} stands and no version was written."]
+    )
+    lines += [
+        f"Report:  {published.folder / 'internal/report.html'}",
+        f"Release: {published.folder / 'public/index.html'}",
+    ]
+    typer.echo("\n".join(lines))

@@ -1,0 +1,76 @@
+"""Splits the revision of each level into causes that sum to it."""
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.hierarchy import Hierarchy
+
+CAUSES = [
+    "late_returns",
+    "corrected_returns",
+    "overrides",
+    "imputation",
+    "advance_to_full",
+    "benchmarks_and_linking",
+    "seasonal_factors",
+]
+KEY = ["industry", "month"]
+
+
+def unit_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """The units whose value changed within the same sample, with the cause and the effect on the earlier published level.
+
+    Both tables have sample_id, unit_id, industry, month, weight, reported, override, value and `factor`, which turns a
+    weighted value into its part of the published level.
+    """
+    both = before.merge(after, on=["sample_id", "unit_id", *KEY], suffixes=("", "_now"))
+    both = both[~np.isclose(both.value, both.value_now, rtol=1e-9)]
+    cases = [
+        (both.override != "") | (both.override_now != ""),
+        both.reported.isna() & both.reported_now.notna(),
+        both.reported.notna() & (both.reported != both.reported_now),
+    ]
+    cause = np.select(cases, ["overrides", "late_returns", "corrected_returns"], "imputation")
+    return both[["unit_id", *KEY]].assign(cause=cause, effect=both.factor * both.weight * (both.value_now - both.value))
+
+
+def split_revisions(
+    before: pd.DataFrame, after: pd.DataFrame, changes: pd.DataFrame, hierarchy: Hierarchy
+) -> pd.DataFrame:
+    """From two national tables. What the units do not explain came through the weights of the whole series.
+
+    A month that leaves the advance stage changes its estimator, so its whole revision is put to that. While it stays
+    in that stage it also moves with the month before, on which it is linked.
+    """
+    columns = [*KEY, "adjustment", "measure"]
+    both = before[[*columns, "stage", "estimate"]].merge(
+        after[[*columns, "stage", "estimate"]], on=columns, suffixes=("_before", "")
+    )
+    both = both.rename(columns={"estimate_before": "previous", "estimate": "current"}).assign(
+        revision=lambda t: t.current - t.previous
+    )
+    levels = both[both.measure == "level"]
+    raw = levels[levels.adjustment == "unadjusted"].set_index(KEY)
+    members = pd.DataFrame(
+        [(code, part) for code in hierarchy.codes for part in hierarchy.members(code)], columns=["code", "industry"]
+    )
+    effects = changes.merge(members).groupby(["code", "month", "cause"]).effect.sum().unstack().rename_axis(KEY)
+    parts = effects.reindex(index=raw.index, columns=CAUSES).fillna(0.0)
+    promoted, advance = (raw.stage_before == "advance") & (raw.stage != "advance"), raw.stage == "advance"
+    parts[promoted] = 0.0
+    rest = raw.revision - parts.sum(axis=1)
+    parts["advance_to_full"] = rest.where(promoted, 0.0)
+    parts["imputation"] += rest.where(advance, 0.0)
+    parts["benchmarks_and_linking"] = rest.where(~promoted & ~advance, 0.0)
+
+    adjusted = levels[levels.adjustment == "adjusted"].set_index(KEY)
+    scaled = parts.reindex(adjusted.index).mul(
+        (adjusted.previous / raw.previous.where(raw.previous > 0)).reindex(adjusted.index).fillna(1), axis=0
+    )
+    scaled["seasonal_factors"] = adjusted.revision - scaled.sum(axis=1)
+    table = pd.concat([raw.join(parts), adjusted.join(scaled)]).reset_index()
+    turned = both[(both.adjustment == "adjusted") & (both.measure == "mom") & (both.previous * both.current < 0)]
+    table = table.merge(turned[columns[:3]].assign(sign_reversed=True), how="left")
+    table["sign_reversed"] = table.sign_reversed.notna()
+    table = table[(table.revision.abs() > 1e-9 * table.previous.abs()) | table.sign_reversed]
+    return table[[*KEY, "adjustment", "stage", "previous", "current", "revision", *CAUSES, "sign_reversed"]]

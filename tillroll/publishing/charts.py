@@ -1,0 +1,121 @@
+"""The few kinds of chart that the pages are made of."""
+
+from typing import Any
+
+import pandas as pd
+
+from tillroll.methods.common import Z90
+from tillroll.publishing.page import GREY, PALETTE, Chart
+
+
+def quantity(field: str, title: str | None = None, **scale: Any) -> dict[str, Any]:
+    return {
+        "field": field,
+        "type": "quantitative",
+        "title": title,
+        "scale": {"zero": False, **scale},
+        "axis": {"format": "~s"},
+    }
+
+
+def plain(field: str, title: str | None = None, **scale: Any) -> dict[str, Any]:
+    """An axis of small numbers, written in full."""
+    return quantity(field, title, **scale) | {"axis": {}}
+
+
+def colours(field: str, order: list[str], palette: tuple[str, ...] = PALETTE) -> dict[str, Any]:
+    return {"field": field, "type": "nominal", "scale": {"domain": order, "range": list(palette)}}
+
+
+def time_axis(field: str) -> dict[str, Any]:
+    return {"field": field, "type": "temporal", "title": None, "scale": {"type": "utc"}, "axis": {"grid": False}}
+
+
+def lines(
+    caption: str,
+    wide: pd.DataFrame,
+    *,
+    se: pd.Series | None = None,
+    small: bool = False,
+    palette: tuple[str, ...] = PALETTE,
+) -> Chart:
+    """A line for each column against the index, a time. `se` gives the first a 90% band. A blank leaves a gap."""
+    long = wide.rename_axis(index="time", columns="series").reset_index().melt("time", var_name="series")
+    long["time"] = long.time.astype(str)
+    x, y = time_axis("time"), quantity("value") if wide.abs().max(axis=None) >= 1000 else plain("value")
+    line = {"type": "line", "strokeWidth": 1.5, "invalid": "break-paths-filter-domains", "point": len(wide) < 30}
+    colour = colours("series", list(wide.columns), palette) | ({} if wide.shape[1] > 1 else {"legend": None})
+    layers = [{"mark": line, "encoding": {"x": x, "y": y, "color": colour}}]
+    if se is not None:
+        margin = pd.Series(Z90 * se.to_numpy()).reindex(long.index)
+        long = long.assign(low=long.value - margin, high=long.value + margin)
+        band = {"type": "area", "opacity": 0.2, "color": palette[0], "invalid": "break-paths-filter-domains"}
+        first = [{"filter": {"field": "series", "equal": wide.columns[0]}}]
+        layers.insert(
+            0,
+            {
+                "transform": first,
+                "mark": band,
+                "encoding": {"x": x, "y": y | {"field": "low"}, "y2": {"field": "high"}},
+            },
+        )
+    return Chart(caption, long, {"layer": layers}, small)
+
+
+def intervals(caption: str, rows: pd.DataFrame, unit: str) -> Chart:
+    """Ranked estimates with 90% intervals, from label, estimate and se."""
+    data = rows.assign(low=rows.estimate - Z90 * rows.se, high=rows.estimate + Z90 * rows.se).sort_values(
+        "estimate", ascending=False
+    )
+    data["verdict"] = ((data.low > 0) | (data.high < 0)).map({True: "Significant", False: "Not significant"})
+    y = {"field": "label", "type": "nominal", "sort": None, "title": None, "axis": {"labelLimit": 170, "ticks": False}}
+    shared = {"y": y, "color": colours("verdict", ["Significant", "Not significant"], (PALETTE[0], GREY))}
+    layers = [
+        {
+            "data": {"values": [{}]},
+            "mark": {"type": "rule", "color": GREY},
+            "encoding": {"x": {"datum": 0, "type": "quantitative"}},
+        },
+        {
+            "mark": {"type": "rule", "strokeWidth": 2},
+            "encoding": shared | {"x": plain("low", unit), "x2": {"field": "high"}},
+        },
+        {
+            "mark": {"type": "circle", "size": 70, "opacity": 1, "tooltip": True},
+            "encoding": shared | {"x": plain("estimate", unit)},
+        },
+    ]
+    return Chart(
+        caption, data[["label", "estimate", "low", "high", "verdict"]], {"layer": layers, "height": 20 * len(data) + 10}
+    )
+
+
+def scatter(
+    caption: str, data: pd.DataFrame, x: dict[str, Any], y: dict[str, Any], *, slope: float | None = None, **more: Any
+) -> Chart:
+    """Points, with a line through the origin if a slope is given."""
+    layers: list[dict[str, Any]] = [
+        {"mark": {"type": "circle", "size": 36, "tooltip": {"content": "data"}}, "encoding": {"x": x, "y": y, **more}}
+    ]
+    if slope is not None:
+        reach = float(data[x["field"]].max())
+        ends = [{x["field"]: 0, y["field"]: 0}, {x["field"]: reach, y["field"]: slope * reach}]
+        layers.insert(
+            0,
+            {
+                "data": {"values": ends},
+                "mark": {"type": "line", "color": GREY, "strokeWidth": 1},
+                "encoding": {"x": x, "y": y},
+            },
+        )
+    return Chart(caption, data, {"layer": layers}, small=True)
+
+
+def curves(caption: str, data: pd.DataFrame, x: dict[str, Any], y: dict[str, Any], by: str | None = None) -> Chart:
+    colour = {"color": colours(by, list(data[by].unique()))} if by else {}
+    return Chart(
+        caption,
+        data,
+        {"mark": {"type": "line", "strokeWidth": 1.5}, "encoding": {"x": x, "y": y, **colour}},
+        small=True,
+    )

@@ -1,0 +1,85 @@
+"""What was treated, with the three pictures of Mulry and Feldpausch for each industry."""
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.hierarchy import Hierarchy
+from tillroll.publishing import charts
+from tillroll.publishing.page import Block, Section, Text
+from tillroll.publishing.report.common import Read, table
+
+
+def section(read: Read, hierarchy: Hierarchy) -> Section | None:
+    decisions, units, curves = read("core_influence"), read("core_influence_units"), read("core_influence_curves")
+    if decisions.empty:
+        return None
+    acted = decisions[~decisions.status.isin(["nothing-to-treat", "too-small"])].sort_values("month", ascending=False)
+    columns = {
+        "industry": "Industry",
+        "month": "Month",
+        "method": "Method",
+        "status": "Outcome",
+        "units": "Units",
+        "removed": "Removed|,.0f",
+        "share": "% of the industry|.2f",
+    }
+    blocks: list[Block] = [
+        table(
+            acted.assign(share=100 * acted.removed / acted.total).head(12), f"The latest of {len(acted)} cases", columns
+        )
+        if len(acted)
+        else Text("No value has been treated.")
+    ]
+    month = units.month[~units.queued].max()
+    for decision in decisions[decisions.month == month].itertuples():
+        own = units[(units.industry == decision.industry) & (units.month == month)]
+        if len(own):
+            title = f"{hierarchy.titles[decision.industry]}, {month}: {decision.status}"
+            blocks.append(
+                Section(
+                    title,
+                    _pictures(own, curves[curves.industry == decision.industry], decision.slope, decision.threshold),
+                    folded=True,
+                )
+            )
+    return Section("Influential values", blocks)
+
+
+def _pictures(units: pd.DataFrame, curve: pd.DataFrame, slope: float, threshold: float) -> list[Block]:
+    points = pd.concat(
+        [units.assign(kind="Reported"), units[units.treated != units.y].assign(y=lambda t: t.treated, kind="Treated")]
+    )
+    points = points.assign(before=points.weight * points.x, now=points.weight * points.y)[
+        ["unit_id", "before", "now", "kind"]
+    ].round()
+    axes = charts.quantity("before", "Previous month"), charts.quantity("now", "Current month")
+    pictures: list[Block] = [
+        charts.scatter(
+            "Weighted sales, with the robust line",
+            points,
+            *axes,
+            slope=slope,
+            color=charts.colours("kind", ["Reported", "Treated"]),
+        )
+    ]
+    if len(curve):
+        data = curve.assign(rmse=np.sqrt(curve.mse))[["phi", "rmse"]]
+        pictures.append(
+            charts.curves(
+                "Estimated error of M-estimation against phi",
+                data,
+                charts.quantity("phi", "phi"),
+                charts.quantity("rmse", "Root MSE"),
+            )
+        )
+    else:
+        pictures.append(Text("No residual stands out, so there is no phi to search for.", "note"))
+    weights = np.unique(np.quantile(units.weight, [0, 0.5, 1], method="nearest"))
+    regions = pd.DataFrame(
+        [(f"Weight {w:.3g}", x, slope * x + threshold / (w - 1)) for w in weights for x in (0, units.x.max())],
+        columns=["weight", "before", "now"],
+    )
+    return [
+        *pictures,
+        charts.curves("Critical regions: above its line a value is influential", regions, *axes, by="weight"),
+    ]
