@@ -13,6 +13,7 @@ from tillroll.methods.common import Bools, Floats, Ints
 
 FENCE = 3  # interquartile ranges
 UNKNOWN = 0.1**2  # the relative variance of an industry forecast that has no record yet
+LEAST_OTHERS = 0.25  # the least share of an industry that is put down to its other units
 SHARED = 0.5  # of an industry's surprise, the part of the variance that all industries have in common
 
 
@@ -132,9 +133,10 @@ class History:
                 ratio(previous, self.levels[industry, month - 1]),
                 self.shares.mean[rows, column],
             )
-            return np.nan_to_num(share * level[industry]), np.nan_to_num(
-                self.shares.variance[rows, column] * level[industry] ** 2
-            )
+            # A large unit moves the level with it, so its share shows only part of how far it strays from the others.
+            others = np.maximum(1 - np.nan_to_num(share * self.weight[rows, month]), LEAST_OTHERS)
+            spread = self.shares.variance[rows, column] * (level[industry] / others) ** 2
+            return np.nan_to_num(share * level[industry]), np.nan_to_num(spread)
 
         expected, variance = in_money(month, self.level_forecasts[:, month])
         earlier, earlier_variance = in_money(month - 1, self.levels[:, month - 1])
