@@ -16,10 +16,7 @@ STEPS = (
     "estimate",
     "advance",
     "benchmark",
-    "daily",
     "adjust",
-    "impute-stores",
-    "composite",
     "review",
     "publish",
 )

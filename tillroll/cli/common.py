@@ -1,6 +1,6 @@
 """The arguments that commands share, and how a flow is shown in a terminal."""
 
-import os
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -42,7 +42,7 @@ def flow_session(folder: Path, verbose: bool) -> Iterator[None]:
 
     load_settings(folder)  # a fault in them should not wait for Prefect
     if not verbose:
-        os.environ["PREFECT_LOGGING_LEVEL"] = os.environ["PREFECT_LOGGING_INTERNAL_LEVEL"] = "CRITICAL"
+        logging.disable()
     console, steps = Console(stderr=True), set[str]()
     with ExitStack() as stack:
         status = stack.enter_context(console.status("Starting"))
@@ -64,12 +64,12 @@ def flow_session(folder: Path, verbose: bool) -> Iterator[None]:
             stack.enter_context(lock)
         stack.enter_context(prefect_server(home))
         from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogHandler
+        from prefect.logging.handlers import APILogWorker
 
         from tillroll.flows.monthly import terminal
 
         stack.callback(EventsWorker.drain_all, timeout=10)  # both would otherwise call a server that has gone
-        stack.callback(APILogHandler.flush)
+        stack.callback(APILogWorker.drain_all, timeout=10)
         terminal.set((show, lambda line: console.print(Text(line))))
         yield
 

@@ -116,7 +116,9 @@ def _delimited(text: str, name: str) -> Sheet:
             line = reader.line_num + 1
     except csv.Error:
         raise Refusal(f"{name}, row {line}: a quotation mark is never closed. Close or remove it.") from None
-    return Sheet("", pd.DataFrame(rows, lines, dtype="str"), delimiter=delimiter)
+    width = max(map(len, rows), default=0)
+    padded = [row if len(row) == width else [*row, *[None] * (width - len(row))] for row in rows]
+    return Sheet("", pd.DataFrame(padded, lines, dtype="str"), delimiter=delimiter)
 
 
 def _regularity(head: str, delimiter: str) -> tuple[int, int]:

@@ -72,7 +72,10 @@ class Validator:
             page = f"<head></head><p>The page could not be drawn ({type(error).__name__}); the checks did run.</p>"
         # The stock page loads scripts, styles and a logo from other hosts, which must not learn that it was opened.
         page = re.sub(
-            r"<script\b.*?</script>|<style\b.*?</style>|<(link|img)\b[^>]*>", "", page, flags=re.DOTALL | re.IGNORECASE
+            r"<script\b.*?</script>|<style\b.*?</style>|<(link|img)\b[^>]*>|\son[a-z]+=(\"[^\"]*\"|'[^']*')",
+            "",
+            page,
+            flags=re.DOTALL | re.IGNORECASE,
         )
         policy = (
             """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""

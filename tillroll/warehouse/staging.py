@@ -40,7 +40,7 @@ class Staging(Session):
 
     def staged(self) -> dict[str, pa.Table]:
         """The new rows of each table, as Arrow tables."""
-        return {table: self.connection.execute(f"FROM new_{table} ORDER BY rowid").to_arrow_table() for table in RAW}
+        return {table: self.connection.sql(f"FROM new_{table} ORDER BY rowid").to_arrow_table() for table in RAW}
 
     def located(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
         """A dataset as it stood on a date, with the file and line of each row."""

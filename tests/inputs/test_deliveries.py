@@ -1,0 +1,131 @@
+import shutil
+from datetime import date
+
+import duckdb
+import pandas as pd
+import pytest
+
+from tests.surveys import release, write_survey
+from tillroll.errors import Refusal
+from tillroll.schemas.settings import parse_settings
+from tillroll.tasks.run import Run
+from tillroll.warehouse import migrations
+
+HEADER = "unit_id,month,sales,received\n"
+OVERRIDES = "unit_id,month,action,value,reason,author\n"
+
+
+@pytest.fixture(scope="module")
+def ingested(tmp_path_factory):
+    folder = write_survey(tmp_path_factory.mktemp("survey"))
+    release(folder, through="validate")
+    return folder
+
+
+@pytest.fixture
+def survey(ingested, tmp_path):
+    return shutil.copytree(ingested, tmp_path / "survey")
+
+
+def reported(folder, month, **options):
+    run, _ = release(folder, through="edit", **options)
+    return run.read("core_edited").set_index(["unit_id", "month"]).reported["unit-01-0", month]
+
+
+def test_a_second_ingest_changes_nothing(survey):
+    before = Run.of(survey, "2022-06").read("raw_returns")
+    assert release(survey, through="validate")[0].read("raw_returns").equals(before)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "month", "message"),
+    [
+        ("returns-2.csv", "unit_id,month\nunit-01-0,2022-06\n", "2022-06", "no column 'sales'"),
+        ("returns-2.csv", HEADER, "2022-06", "a header and no rows"),
+        (
+            "history.csv",
+            "industry,month,sales\n99,2020-01,5\n",
+            "2022-06",
+            "row 2, column industry: the industry is unknown",
+        ),
+        ("returns-2.csv", HEADER + "unit-01-0,2022-06,5,2022-07-08\n", "2022-07", "no returns for 2022-07"),
+        (
+            "returns-2.csv",
+            HEADER + "unit-01-0,2022-06,5,2022-07-08\nunit-01-0,2022-06,6,2022-07-08\n",
+            "2022-06",
+            "same day",
+        ),
+        ("overrides.csv", OVERRIDES + "nobody,2022-05,accept,,checked,analyst\n", "2022-06", "in no sample"),
+        (
+            "overrides.csv",
+            OVERRIDES + "unit-01-0,2010-05,accept,,checked,analyst\n",
+            "2022-06",
+            "in no sample in 2010-05",
+        ),
+        (
+            "sample-2.csv",
+            "sample_id,unit_id,firm_id,industry,stratum,stratum_size,weight,first_month\nA,u,f,01,new,9,3,2022-06\n",
+            "2022-06",
+            "sum to 3",
+        ),
+    ],
+)
+def test_a_refusal_leaves_the_warehouse_unchanged(survey, name, content, month, message):
+    before = (survey / "warehouse.duckdb").read_bytes()
+    (survey / "inbox" / name).write_text(content)
+    with pytest.raises(Refusal, match=message):
+        release(survey, month, through="validate")
+    assert (survey / "warehouse.duckdb").read_bytes() == before
+
+
+def test_a_few_bad_rows_are_quarantined(survey):
+    with (survey / "inbox/returns.csv").open("a") as file:
+        file.write("stranger,2022-06,5,2022-07-01\nunit-01-0,2022-06,lots,2022-07-09\n")
+    run, _ = release(survey, through="validate")
+    assert list(run.read("core_quarantine").cause) == ["the unit is in no sample", "it cannot be read as a number"]
+
+
+def test_a_correction_counts_from_its_date_and_waits_if_its_month_has_closed(survey):
+    open_, closed = reported(survey, "2022-05"), reported(survey, "2022-03")
+    (survey / "inbox/returns-fix.csv").write_text(
+        HEADER + "unit-01-0,2022-05,70001,2022-07-20\nunit-01-0,2022-03,70002,2022-07-20\n"
+    )
+    assert reported(survey, "2022-05") == open_
+    assert reported(survey, "2022-05", as_of=date(2022, 7, 20)) == 70001
+    assert reported(survey, "2022-03", as_of=date(2022, 7, 20)) == closed
+
+
+def test_an_undated_correction_of_a_released_month_is_stamped(tmp_path):
+    folder = write_survey(tmp_path, dated=False)
+    first = reported(folder, "2022-05")
+    (folder / "releases/2022-06/v1").mkdir(parents=True)
+    table = pd.read_csv(folder / "inbox/returns.csv")
+    table.loc[(table.unit_id == "unit-01-0") & (table.month == "2022-05"), "sales"] = 70001
+    table.to_csv(folder / "inbox/returns.csv", index=False)
+    assert reported(folder, "2022-05") == first
+    assert reported(folder, "2022-05", as_of=date.today()) == 70001
+    assert len(Run.of(folder, "2022-06").read("raw_returns")) == len(table) + 1
+
+
+def test_a_crash_of_the_validator_is_no_verdict(survey, monkeypatch):
+    monkeypatch.setattr("great_expectations.ExpectationSuite", lambda *_: 1 / 0)
+    (survey / "inbox/returns-2.csv").write_text(HEADER + "unit-01-0,2022-06,5,2022-07-08\n")
+    with pytest.raises(Refusal, match="no verdict"):
+        release(survey, through="validate")
+
+
+def test_a_newer_format_is_refused_and_an_older_one_backed_up(survey, tmp_path, monkeypatch):
+    known = migrations.migrations()
+    (tmp_path / "next.sql").write_text("CREATE TABLE extra (a INTEGER)")
+    with monkeypatch.context() as patch:
+        patch.setattr(migrations, "migrations", lambda: known | {99: tmp_path / "next.sql"})
+        rows = len(Run.of(survey, "2022-06").read("raw_returns"))
+    with duckdb.connect(survey / f"warehouse.duckdb.format-{max(known)}.bak") as backup:
+        assert backup.sql("SELECT count(*) FROM raw_returns").fetchall() == [(rows,)]
+    with pytest.raises(Refusal, match="format 99"):
+        release(survey, through="validate")
+
+
+def test_an_unknown_setting_suggests_the_nearest():
+    with pytest.raises(Refusal, match="'variance.replicats'. Did you mean 'replicates'"):
+        parse_settings({"variance": {"replicats": 5}})
