@@ -1,0 +1,52 @@
+"""The manual's tables follow the schemas, and its tutorial works."""
+
+import re
+import textwrap
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from tests.surveys import release
+from tillroll.cli import app
+from tillroll.publishing.files import read_csv
+from tillroll.schemas.datasets import DATASETS
+from tillroll.schemas.settings import Settings
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def setting_rows(section=None, prefix=""):
+    section = section or Settings()
+    for name, field in type(section).model_fields.items():
+        if isinstance(getattr(section, name), BaseModel):
+            yield from setting_rows(getattr(section, name), f"{prefix}{name}.")
+        else:
+            default = section.model_dump_json(include={name}).partition(":")[2][:-1]
+            yield f"| `{prefix}{field.alias or name}` | {'' if default == 'null' else f'`{default}`'} | {field.description} |"
+
+
+def test_every_setting_is_listed_with_its_default():
+    assert [line for line in (DOCS / "settings.md").read_text().splitlines() if line.startswith("| `")] == list(
+        setting_rows()
+    )
+
+
+def test_every_dataset_is_listed_with_its_columns():
+    for dataset in DATASETS.values():
+        columns = ", ".join(f"[{column.name}]" if column.optional else column.name for column in dataset.fields)
+        assert f"| {dataset.name} | {columns} |" in (DOCS / "inputs.md").read_text()
+
+
+def test_the_tutorial(tmp_path):
+    app(["init", str(tmp_path)], standalone_mode=False)
+    blocks = re.findall(r"```csv\n(.*?) *```", (DOCS / "tutorial.md").read_text(), re.DOTALL)
+    for name, block in zip(("sample", "returns"), blocks, strict=True):
+        (tmp_path / "inbox" / f"{name}.csv").write_text(textwrap.dedent(block))
+    first = release(tmp_path, "2024-03")[1].folder
+    assert read_csv(first / "internal/units.csv").query("unit_id == 'u5' and month == '2024-02'").value.item() == 4395
+    (tmp_path / "inbox/overrides.csv").write_text(
+        "\n".join((first / "internal/review.csv").read_text().splitlines()[:2])
+    )
+    second = release(tmp_path, "2024-03")[1].folder
+    assert second.name == "v2"
+    assert "override" in set(read_csv(second / "internal/units.csv").source)
