@@ -51,14 +51,16 @@ def daily_demand(plan: Plan) -> pd.DataFrame:
     demand = {}
     for code, name in zip(plan.industries.industry, plan.industries.pattern, strict=True):
         random, pattern = generator(plan.seed, "demand", code), PATTERNS[name]
-        season = np.interp(days.dayofyear, np.arange(15, 365, 30.4), np.log(np.array(pattern.season) / 100), period=365)
+        season = np.interp(
+            days.day_of_year, np.arange(15, 365, 30.4), np.log(np.array(pattern.season) / 100), period=365
+        )
         logs = (
             random.normal(0.03, 0.015) * years
             + random.uniform(0.5, 1.5) * cycle
             + _wander(random, len(days), days_remembered=500, spread=0.025)
             + _wander(random, len(days), days_remembered=6, spread=0.018)
             + season * (1 + random.normal(0, 0.015) * years)
-            + pattern.saturday * WEEKDAYS[days.dayofweek]
+            + pattern.saturday * WEEKDAYS[days.day_of_week]
             + _holidays(days, pattern)
         )
         demand[code] = np.exp(logs) / 365.25

@@ -70,7 +70,7 @@ class Respondents:
 
 def _nearest_saturday(month: pd.Period) -> pd.Timestamp:
     end = month.end_time.normalize()
-    return end + pd.Timedelta(days=(8 - end.dayofweek) % 7 - 3)
+    return end + pd.Timedelta(days=(8 - end.day_of_week) % 7 - 3)
 
 
 def _overrides(month: pd.Period, keyed: pd.DataFrame, windfalls: pd.DataFrame) -> pd.DataFrame:
