@@ -9,3 +9,35 @@ CREATE TABLE core_state (
 -- modelled, on the scale of the cell's estimate. Disclosure control reads it. Firms too small to matter may be left out
 -- of a cell, as long as its three largest are there.
 CREATE TABLE core_state_firms (industry VARCHAR, area VARCHAR, month VARCHAR, firm_id VARCHAR, sales DOUBLE);
+
+-- impute-stores: each cell before the ratio adjustment. `known` is observed or tied to a unit's value, `direct` its
+-- observed part, and `free` modelled. `correlation` is that of the cell's error with the one twelve months away.
+CREATE TABLE core_stores (
+    industry VARCHAR, area VARCHAR, month VARCHAR, top_down DOUBLE, top_down_variance DOUBLE, known DOUBLE, direct DOUBLE,
+    free DOUBLE, tied_variance DOUBLE, free_variance DOUBLE, ignored_share DOUBLE, correlation DOUBLE, flag VARCHAR
+);
+
+-- impute-stores: the largest firms of each cell, as shares of it.
+CREATE TABLE core_store_firms (industry VARCHAR, area VARCHAR, month VARCHAR, firm_id VARCHAR, share DOUBLE);
+
+-- impute-stores: each Stan fit.
+CREATE TABLE core_store_fits (
+    industry VARCHAR, month VARCHAR, terms VARCHAR, stores BIGINT, observed BIGINT, rhat DOUBLE, ess DOUBLE,
+    divergences BIGINT, flag VARCHAR
+);
+
+-- impute-stores: the bottom-up estimate. `covariance` is with the same month a year before; `direct` is the part
+-- that was observed in the area itself.
+CREATE TABLE core_bottom_up (
+    industry VARCHAR, area VARCHAR, month VARCHAR, estimate DOUBLE, variance DOUBLE, covariance DOUBLE, direct DOUBLE,
+    flag VARCHAR
+);
+
+-- impute-stores: the firms of each cell, as a share of its bottom-up estimate.
+CREATE TABLE core_bottom_up_firms (industry VARCHAR, area VARCHAR, month VARCHAR, firm_id VARCHAR, share DOUBLE);
+
+-- impute-stores: every attempt to fit a model, in order, with the worst R-hat and smallest effective sample size.
+CREATE TABLE core_state_fits (
+    industry VARCHAR, month VARCHAR, attempt BIGINT, model VARCHAR, stores BIGINT,
+    r_hat DOUBLE, ess DOUBLE, divergences BIGINT, accepted BOOLEAN
+);

@@ -1,0 +1,1 @@
+"""State estimates: top-down, bottom-up from imputed stores, and their composite."""
