@@ -17,6 +17,8 @@ STEPS = (
     "advance",
     "benchmark",
     "adjust",
+    "impute-stores",
+    "composite",
     "review",
     "publish",
 )

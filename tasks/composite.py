@@ -1,61 +1,49 @@
-"""The state estimates: top-down and bottom-up blended, and raked to this release's national figures."""
+"""Blends top-down and bottom-up, rakes the areas to the published national figure, and derives their yearly changes."""
 
+import numpy as np
 import pandas as pd
 
-from tillroll.methods.state.composite import KEY, blend, figures, with_totals
-from tillroll.methods.state.top_down import error_correlation, top_down
+from tillroll.methods.hierarchy import TOTAL
+from tillroll.methods.replicated import by_industry, with_aggregates
+from tillroll.methods.state.composite import ESTIMATORS, blend, lag_covariances, summed, yearly_changes
 from tillroll.tasks.run import Run
-from tillroll.tasks.state_scope import Scope, scope_of, year_before
 from tillroll.tasks.step import Tables, step
 
+KEY = ["industry", "area", "month"]
 
-@step(
-    "composite",
-    reads=["frame", "core_edited", "core_series", "core_bottom_up", "core_bottom_up_firms"],
-    writes=["core_state", "core_state_firms"],
-)
+
+@step("composite", reads=["core_stores", "core_store_firms", "core_series"], writes=["core_state", "core_state_firms"])
 def composite(run: Run) -> Tables:
-    scope = scope_of(run)
-    run.notes.clear()  # impute-stores has said the same of the scope
-    if scope is None:
+    stores = run.read("core_stores")
+    if stores.empty:
         return {}
-    bottom_up = run.read("core_bottom_up").rename(
-        columns={"estimate": "bottom_up", "variance": "bottom_up_variance", "covariance": "bottom_up_covariance"}
-    )
-    cells = _top_down(scope, set(bottom_up.area)).merge(bottom_up, how="left", on=KEY)
-    fitted = cells.bottom_up.notna().groupby([cells.industry, cells.month]).transform("any")
-    for column in ("bottom_up", "bottom_up_variance"):
-        cells[column] = cells[column].fillna(0).where(fitted)
-    cells["flag"] = cells.flag.fillna("").where(fitted, "top-down")
-    cells = blend(cells, independent=run.settings.state.method == "msrs")
+    national, parts = with_aggregates(by_industry(run.read("core_series")), run.hierarchy), []
+    for code, own in stores.groupby("industry", sort=False):
+        series, blended = national[code], {}
+        covariance = series.covariance()
+        se = np.sqrt(pd.Series(np.diag(covariance), series.months))
+        for label, cells in own.groupby("month"):
+            month = pd.Period(label, "M")
+            level = series.estimate[series.months.get_loc(month)]
+            cv, best = se[month] / level if level else 0.0, run.settings.state.method == "best"
+            blended[month] = rows = blend(cells.reset_index(drop=True), level, cv, best=best)
+            if month - 12 in blended:
+                gamma = np.clip(covariance[month][month - 12] / max(se[month] * se[month - 12], 1e-300), 0, 1)
+                rows = rows.join(lag_covariances(rows, blended[month - 12], gamma).add_suffix("_covariance"))
+            parts.append(rows)
+    levels = pd.concat(parts, ignore_index=True)
+    levels = pd.concat([levels, summed(levels).assign(industry=TOTAL)], ignore_index=True)
+    levels["coverage"] = (100 * levels.observed / levels.estimate).fillna(0)
+
+    later = (pd.PeriodIndex(levels.month, freq="M") + 12).astype(str)
+    now, before = levels.set_index(KEY).align(levels.assign(month=later).set_index(KEY), join="inner", axis=0)
+    tables = [
+        levels.assign(measure="level"),
+        *([yearly_changes(now, before).reset_index().assign(measure="yoy")] if len(now) else []),
+    ]
+    columns = [*KEY, "measure", *ESTIMATORS, *ESTIMATORS.values(), "phi", "coverage", "flag"]
+    firms = run.read("core_store_firms").merge(levels[[*KEY, "estimate"]])
     return {
-        "core_state": figures(with_totals(cells), scope.current),
-        "core_state_firms": _firms(scope, cells, run.read("core_bottom_up_firms")),
+        "core_state": pd.concat(tables)[columns],
+        "core_state_firms": firms[[*KEY, "firm_id"]].assign(sales=firms.share * firms.estimate),
     }
-
-
-def _top_down(scope: Scope, also: set[str]) -> pd.DataFrame:
-    """Every industry has a row for every area, so that an area without a store is a zero and not a gap."""
-    areas = pd.Index(sorted(also.union(*(stores.area.unique() for stores in scope.stores.values()))), name="area")
-    parts = []
-    for (code, month), stores in scope.stores.items():
-        national, before = scope.national[code, month], scope.national.get((code, year_before(month)))
-        correlation = 0.0 if before is None else error_correlation(national, before)
-        rows = top_down(stores, national).reindex(areas, fill_value=0.0).reset_index()
-        parts.append(
-            rows.assign(industry=code, month=month, correlation=correlation, published=scope.published[code, month])
-        )
-    return pd.concat(parts, ignore_index=True).rename(columns={"estimate": "top_down", "variance": "top_down_variance"})
-
-
-def _firms(scope: Scope, cells: pd.DataFrame, bottom_up: pd.DataFrame) -> pd.DataFrame:
-    """Firms' shares of the bottom-up estimate, or of payroll where there is none, on the scale of each cell."""
-    parts, fitted = [bottom_up], set(zip(bottom_up.industry, bottom_up.month, strict=True))
-    for (code, month), stores in scope.stores.items():
-        if (code, month) not in fitted:
-            payroll = stores.groupby(["area", "firm_id"]).payroll.sum()
-            share = (payroll / payroll.groupby("area").transform("sum")).rename("share")
-            parts.append(share.reset_index().assign(industry=code, month=month))
-    firms = pd.concat(parts).merge(cells[[*KEY, "estimate"]], on=KEY)
-    firms = firms.assign(sales=firms.share * firms.estimate).query("sales > 0")
-    return firms[[*KEY, "firm_id", "sales"]]

@@ -25,19 +25,3 @@ CREATE TABLE core_store_fits (
     industry VARCHAR, month VARCHAR, terms VARCHAR, stores BIGINT, observed BIGINT, rhat DOUBLE, ess DOUBLE,
     divergences BIGINT, flag VARCHAR
 );
-
--- impute-stores: the bottom-up estimate. `covariance` is with the same month a year before; `direct` is the part
--- that was observed in the area itself.
-CREATE TABLE core_bottom_up (
-    industry VARCHAR, area VARCHAR, month VARCHAR, estimate DOUBLE, variance DOUBLE, covariance DOUBLE, direct DOUBLE,
-    flag VARCHAR
-);
-
--- impute-stores: the firms of each cell, as a share of its bottom-up estimate.
-CREATE TABLE core_bottom_up_firms (industry VARCHAR, area VARCHAR, month VARCHAR, firm_id VARCHAR, share DOUBLE);
-
--- impute-stores: every attempt to fit a model, in order, with the worst R-hat and smallest effective sample size.
-CREATE TABLE core_state_fits (
-    industry VARCHAR, month VARCHAR, attempt BIGINT, model VARCHAR, stores BIGINT,
-    r_hat DOUBLE, ess DOUBLE, divergences BIGINT, accepted BOOLEAN
-);

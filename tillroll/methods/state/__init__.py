@@ -1,1 +1,1 @@
-"""State estimates: top-down, bottom-up from imputed stores, and their composite."""
+"""Estimates by area, after the Census Bureau's Monthly State Retail Sales."""

@@ -50,7 +50,12 @@ class StoreModel:
     def log_mean(self, payroll: Floats, area: Ints, industry: Ints, draws: slice = slice(None)) -> Floats:
         """Draws x stores."""
         x = np.log1p(payroll) - self.centre
-        mean = self.line[draws, :1] + self.line[draws, 1:] * x + self.area[draws][:, area] + self.industry[draws][:, industry]
+        mean = (
+            self.line[draws, :1]
+            + self.line[draws, 1:] * x
+            + self.area[draws][:, area]
+            + self.industry[draws][:, industry]
+        )
         for point, bend in zip(self.breakpoints[draws].T, self.bends[draws].T, strict=True):
             mean += bend[:, None] * np.maximum(x - point[:, None], 0)
         return mean
@@ -79,7 +84,11 @@ def choose_terms(training: Training) -> str:
     x, y, count = np.log1p(training.payroll[selling]), np.log1p(training.sales[selling]), 0
     if len(np.unique(x)) >= 500:
         x, y = (values[:: 1 + len(values) // 5000] for values in (x, y))
-        count = int(np.argmin([len(x) * np.log(find_breakpoints(x, y, k).rss) + k * (2 * np.log(len(x)) + 10) for k in (0, 1, 2)]))
+        count = int(
+            np.argmin(
+                [len(x) * np.log(find_breakpoints(x, y, k).rss) + k * (2 * np.log(len(x)) + 10) for k in (0, 1, 2)]
+            )
+        )
     naics = len(np.unique(training.industry[selling])) > max(training.industries / 2, 1)
     return f"reg{count}" + " state" * (len(np.unique(training.area[selling])) >= 5) + " naics" * naics
 
@@ -105,30 +114,64 @@ def fit_stores(training: Training, terms: str, engine: str, seed: int) -> StoreM
 def stan_data(training: Training, terms: str) -> tuple[dict[str, Any], Floats, float]:
     """The sufficient statistics and priors; the matrix from coefficients to effects; and the centre of log payroll."""
     words, selling, count = terms.split(), training.sales > 0, len(training.areas)
-    x, y, area, industry = np.log1p(training.payroll[selling]), np.log1p(training.sales[selling]), training.area[selling], training.industry[selling]
+    x, y, area, industry = (
+        np.log1p(training.payroll[selling]),
+        np.log1p(training.sales[selling]),
+        training.area[selling],
+        training.industry[selling],
+    )
     centre, n = float(x.mean()), len(x)
     x = x - centre
     sloped = any(word.startswith("reg") for word in words)
     areas = training.areas if "state" in words else np.zeros((count, 0))
-    industries = linalg.helmert(training.industries).T if "naics" in words and training.industries > 1 else np.zeros((training.industries, 0))
+    industries = (
+        linalg.helmert(training.industries).T
+        if "naics" in words and training.industries > 1
+        else np.zeros((training.industries, 0))
+    )
     basis = linalg.block_diag(np.diag([1.0, sloped]), areas, industries)
-    design = sparse.hstack([np.column_stack([np.ones(n), x]), indicators(area, count), indicators(industry, training.industries)]).tocsr()
+    design = sparse.hstack(
+        [np.column_stack([np.ones(n), x]), indicators(area, count), indicators(industry, training.industries)]
+    ).tocsr()
     breaks = next((int(word[3]) for word in words if word.startswith("reg")), 0)
     broken, mixed = find_breakpoints(x[:: 1 + n // 5000], y[:: 1 + n // 5000], breaks), fit_reml(y, x, area, industry)
-    bins = indicators(np.argsort(np.argsort(x, kind="stable")) * min(BINS, n) // n, min(BINS, n)).T if breaks else sparse.csr_array(np.ones((1, n)))
+    bins = (
+        indicators(np.argsort(np.argsort(x, kind="stable")) * min(BINS, n) // n, min(BINS, n)).T
+        if breaks
+        else sparse.csr_array(np.ones((1, n)))
+    )
     mean, sd = mixed.line, mixed.line_se
     if breaks:  # the first segment is not the straight line that REML fits
         mean, sd = np.array([broken.intercept, broken.slopes[0]]), np.full(2, 0.5)
     elif not sloped:
         mean, sd = np.array([y.mean(), 0]), np.ones(2)
     zero_basis = training.areas if "zero" in words else np.zeros((0, 0))
-    centred = [float(n / levels * (own / mixed.sd[2]) ** 2 > 4) for levels, own in zip((count, training.industries), mixed.sd, strict=False)]
+    centred = [
+        float(n / levels * (own / mixed.sd[2]) ** 2 > 4)
+        for levels, own in zip((count, training.industries), mixed.sd, strict=False)
+    ]
     data = {
         **{"N": n, "A": areas.shape[1], "D": industries.shape[1], "K": breaks, "B": bins.shape[0], "yy": float(y @ y)},
         **{"Zy": basis.T @ (design.T @ y), "ZZ": basis.T @ (design.T @ design).toarray() @ basis},
-        **{"bin_x": bins @ x / bins.sum(axis=1), "bin_n": bins.sum(axis=1), "bin_y": bins @ y, "bin_Z": (bins @ design).toarray() @ basis},
-        **{"line_mean": mean, "line_sd": sd + 1e-3, "break_mean": broken.breakpoints, "break_sd": np.clip(broken.se, 0.02, 0.3)},
-        **{"area_centred": centred[0], "industry_centred": centred[1], "G": len(zero_basis), "H": zero_basis.shape[1], "zero_basis": zero_basis},
+        **{
+            "bin_x": bins @ x / bins.sum(axis=1),
+            "bin_n": bins.sum(axis=1),
+            "bin_y": bins @ y,
+            "bin_Z": (bins @ design).toarray() @ basis,
+        },
+        **{
+            "line_mean": mean,
+            "line_sd": sd + 1e-3,
+            "break_mean": broken.breakpoints,
+            "break_sd": np.clip(broken.se, 0.02, 0.3),
+        },
+        **{
+            "area_centred": centred[0],
+            "industry_centred": centred[1],
+            "G": len(zero_basis),
+            "H": zero_basis.shape[1],
+            "zero_basis": zero_basis,
+        },
         "zeros": np.bincount(training.area, ~selling, count)[: len(zero_basis)],
         "stores": np.bincount(training.area, minlength=count)[: len(zero_basis)].astype(float),
     }
@@ -139,13 +182,38 @@ def _fitted(training: Training, terms: str, engine: str, seed: int, effort: tupl
     from scipy.special import expit
 
     data, basis, centre = stan_data(training, terms)
-    names = ["theta", "sigma", *["breakpoint", "bend"] * bool(data["K"]), *["zero_level", "sigma_zero", "zero_raw"] * bool(data["G"])]
+    names = [
+        "theta",
+        "sigma",
+        *["breakpoint", "bend"] * bool(data["K"]),
+        *["zero_level", "sigma_zero", "zero_raw"] * bool(data["G"]),
+    ]
     posterior = stan.sample(data, names, engine=engine, seed=seed, draws=DRAWS, warmup=effort[0], delta=effort[1])
-    flat = {"breakpoint": np.zeros((DRAWS, 0)), "bend": np.zeros((DRAWS, 0))} | {name: own.reshape(DRAWS, -1) for name, own in posterior.draws.items()}
+    flat = {"breakpoint": np.zeros((DRAWS, 0)), "bend": np.zeros((DRAWS, 0))} | {
+        name: own.reshape(DRAWS, -1) for name, own in posterior.draws.items()
+    }
     line, area, industry = np.split(flat["theta"] @ basis.T, [2, 2 + len(training.areas)], axis=1)
-    zero = expit(flat["zero_level"] + flat["sigma_zero"] * (flat["zero_raw"] @ training.areas.T)) if data["G"] else 0 * area
+    zero = (
+        expit(flat["zero_level"] + flat["sigma_zero"] * (flat["zero_raw"] @ training.areas.T))
+        if data["G"]
+        else 0 * area
+    )
     rhat, ess = convergence(np.concatenate(list(posterior.draws.values()), axis=2))
-    return StoreModel(terms, centre, line, flat["breakpoint"], flat["bend"], area, industry, flat["sigma"][:, 0], zero, rhat, ess, posterior.divergences, flag)
+    return StoreModel(
+        terms,
+        centre,
+        line,
+        flat["breakpoint"],
+        flat["bend"],
+        area,
+        industry,
+        flat["sigma"][:, 0],
+        zero,
+        rhat,
+        ess,
+        posterior.divergences,
+        flag,
+    )
 
 
 def convergence(draws: Floats) -> tuple[float, float]:

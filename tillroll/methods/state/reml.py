@@ -26,7 +26,9 @@ def fit_reml(y: Floats, x: Floats, first: Ints, second: Ints) -> Mixed:
     from scipy.optimize import minimize
 
     n, sizes = len(y), [first.max() + 1, second.max() + 1]
-    design = sparse.hstack([np.column_stack([np.ones(n), x]), indicators(first, sizes[0]), indicators(second, sizes[1])]).tocsr()
+    design = sparse.hstack(
+        [np.column_stack([np.ones(n), x]), indicators(first, sizes[0]), indicators(second, sizes[1])]
+    ).tocsr()
     gram, moment = (design.T @ design).toarray(), design.T @ y
     penalty = np.diag(np.repeat([1e-10, 1], [2, sum(sizes)]))
 
@@ -40,4 +42,9 @@ def fit_reml(y: Floats, x: Floats, first: Ints, second: Ints) -> Mixed:
     options = {"xatol": 1e-5, "fatol": 1e-7}
     ratios = np.abs(minimize(lambda own: solved(own)[0], [0.3, 0.3], method="Nelder-Mead", options=options).x)
     criterion, effects, system, variance = solved(ratios)
-    return Mixed(effects[:2], np.sqrt(variance * np.diag(np.linalg.inv(system))[:2]), np.sqrt(variance) * np.append(ratios, 1), criterion)
+    return Mixed(
+        effects[:2],
+        np.sqrt(variance * np.diag(np.linalg.inv(system))[:2]),
+        np.sqrt(variance) * np.append(ratios, 1),
+        criterion,
+    )

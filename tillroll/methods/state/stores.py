@@ -41,7 +41,13 @@ def classify(stores: pd.DataFrame, *, best: bool) -> pd.DataFrame:
 def residuals(stores: pd.DataFrame, model: StoreModel | None) -> pd.Series:
     """Of the training stores with sales, in logs, by store."""
     seen = stores[(stores.train > 0) & (model is not None)]
-    fitted = model.log_mean(seen.payroll.to_numpy(), seen.a.to_numpy(), seen.d.to_numpy(), slice(None, None, 20)).mean(axis=0) if model else 0
+    fitted = (
+        model.log_mean(seen.payroll.to_numpy(), seen.a.to_numpy(), seen.d.to_numpy(), slice(None, None, 20)).mean(
+            axis=0
+        )
+        if model
+        else 0
+    )
     return np.log1p(seen.train) - fitted
 
 
@@ -70,7 +76,12 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
     born = ~(rows.payroll > 0).to_numpy()
     payroll, a, d = np.where(born, usual[rows.index], rows.payroll), rows.a.to_numpy(), rows.d.to_numpy()
     free, known = (rows.role == "free").to_numpy(), other.reindex(rows.index).to_numpy()
-    mean, sums, spread, within = payroll * ~free, np.zeros((DRAWS, areas)), np.zeros(len(rows)), np.full(len(rows), 0.25)
+    mean, sums, spread, within = (
+        payroll * ~free,
+        np.zeros((DRAWS, areas)),
+        np.zeros(len(rows)),
+        np.full(len(rows), 0.25),
+    )
     if model is not None:
         mean, unexplained = np.zeros(len(rows)), np.where(np.isnan(known), 1, 1 - rho**2)
         for start in range(0, len(rows), BLOCK // DRAWS):
@@ -86,11 +97,17 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
     whole = table.groupby("unit")["mean"].transform("sum").to_numpy() + 1e-300
     elsewhere = np.maximum(1 - table.groupby(["unit", "a"])["mean"].transform("sum").to_numpy() / whole, 0)
     sales = np.where(free, mean, rows.left * mean / whole)
-    relative = np.where(free, spread + BIRTH_CV**2 * born, (within + BIRTH_CV**2 * born) * elsewhere + IMPUTED_CV**2 * ~rows.reported)
+    relative = np.where(
+        free, spread + BIRTH_CV**2 * born, (within + BIRTH_CV**2 * born) * elsewhere + IMPUTED_CV**2 * ~rows.reported
+    )
     totals = sums.sum(axis=1, keepdims=True)  # the ratio adjustment takes out what all areas have in common
     shares = np.divide(sums, totals, out=np.zeros(sums.shape), where=totals > 0)
     every = stores.store_sales.where(stores.role == "store").fillna(pd.Series(sales, rows.index)).fillna(0.0)
-    return Predicted(every, pd.Series(sales * np.sqrt(relative), rows.index).reindex(stores.index, fill_value=0.0), shares.var(axis=0) * totals.mean() ** 2)
+    return Predicted(
+        every,
+        pd.Series(sales * np.sqrt(relative), rows.index).reindex(stores.index, fill_value=0.0),
+        shares.var(axis=0) * totals.mean() ** 2,
+    )
 
 
 def _within_chains(stores: pd.DataFrame, model: StoreModel) -> float:

@@ -1,39 +1,51 @@
-"""The quality of the state estimates, and how each Stan fit went."""
+"""The Stan fits, and the quality of the state estimates at each level of aggregation."""
 
 from tillroll.methods.common import Z90
 from tillroll.methods.hierarchy import TOTAL, Hierarchy
-from tillroll.publishing.page import Section, Text
+from tillroll.publishing.page import Block, Section
 from tillroll.publishing.report.common import Read, table
-
-QUALITY = {"estimate": "Sales|,.0f", "phi": "Phi|.2f", "coverage": "Observed, %|.0f"}
-AREAS = {"cv": "CV, %|.1f", "margin": "Margin of error|,.0f", "lower": "90% from|,.0f", "upper": "90% to|,.0f"}
-FITS = {"industry": "Industry", "month": "Month", "model": "Model", "stores": "Stores|,.0f", "r_hat": "R-hat|.3f"}
-FITS |= {"ess": "Effective draws|,.0f", "divergences": "Divergences|.0f", "outcome": "Outcome"}
-NOTE = (
-    "Phi is the weight of the bottom-up estimate. The flag top-down marks a figure that rests, wholly or for one "
-    "industry, on payroll shares alone; simpler-model, one whose first model did not converge."
-)
 
 
 def section(read: Read, hierarchy: Hierarchy) -> Section | None:
-    state, fits = read("core_state"), read("core_state_fits")
+    state, fits = read("core_state"), read("core_store_fits")
     if state.empty:
         return None
     month = state.month.max()
-    rows = state[(state.month == month) & (state.measure == "level")]
-    margin = Z90 * rows.se
-    rows = rows.assign(cv=100 * rows.se / rows.estimate, margin=margin, upper=rows.estimate + margin)
-    rows = rows.assign(lower=(rows.estimate - margin).clip(lower=0))
-    weighted = rows.assign(phi=rows.phi * rows.estimate, coverage=rows.coverage * rows.estimate).groupby("industry")
-    sums = weighted[list(QUALITY)].sum()
-    sums = sums.assign(phi=sums.phi / sums.estimate, coverage=sums.coverage / sums.estimate, cv=weighted.cv.median())
-    industries = {"industry": "Industry"} | QUALITY | {"cv": "Median CV of an area, %|.1f"}
-    areas = {"area": "Area"} | QUALITY | AREAS | {"flag": "Flag"}
-    tables = [
-        table(sums.reset_index(), f"By industry, {month}", industries),
-        table(rows[rows.industry == TOTAL], f"By area, all state industries, {month}", areas),
+    levels = state[(state.month == month) & (state.measure == "level")]
+    levels = levels.assign(
+        cv=100 * levels.se / levels.estimate,
+        margin=Z90 * levels.se,
+        low=(levels.estimate - Z90 * levels.se).clip(lower=0),
+        high=levels.estimate + Z90 * levels.se,
+    )
+    weighted = levels[["phi", "coverage", "cv"]].mul(levels.estimate, axis=0).groupby(levels.industry).sum()
+    overall = weighted.div(levels.groupby("industry").estimate.sum(), axis=0).reset_index()
+    quality = {"phi": "phi|.2f", "coverage": "Coverage, %|.0f", "cv": "CV, %|.1f"}
+    by_area = {
+        "area": "Area",
+        "estimate": "Sales|,.0f",
+        "margin": "Margin|,.0f",
+        "low": "90% from|,.0f",
+        "high": "to|,.0f",
+        **quality,
+        "flag": "Flag",
+    }
+    diagnostics = {
+        "industry": "Industry",
+        "month": "Month",
+        "terms": "Model",
+        "stores": "Stores",
+        "observed": "Observed",
+        "rhat": "R-hat|.3f",
+        "ess": "Effective draws|,.0f",
+        "divergences": "Divergences|.0f",
+        "flag": "Flag",
+    }
+    blocks: list[Block] = [
+        table(overall, f"Means over areas, weighted by sales, {month}", {"industry": "Industry", **quality}),
+        Section("Stan fits", [table(fits, "The worst parameter of each fit", diagnostics)], folded=True),
     ]
-    if len(fits):
-        fits = fits.assign(outcome=fits.accepted.map({True: "used", False: "rejected"}))
-        tables.append(table(fits.sort_values(["accepted", "industry", "month"]), "Stan fits, rejected first", FITS))
-    return Section("State estimates", [Text(NOTE, "note"), *tables])
+    for code, rows in levels.groupby("industry", sort=False):
+        title = "All state industries" if code == TOTAL else hierarchy.titles[code]
+        blocks.append(Section(f"{title}, by area", [table(rows, month, by_area)], folded=True))
+    return Section("State estimates", blocks)
