@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 from prefect.client.schemas.schedules import RRuleSchedule
+from prefect.types.entrypoint import EntrypointType
 
 from tillroll.flows import monthly as flows
 from tillroll.schemas.settings import load_settings
@@ -25,7 +26,11 @@ def schedule(calendar: Calendar, today: date) -> RRuleSchedule:
 
 def deployments(folder: Path) -> list[Any]:
     settings, given = load_settings(folder), {"folder": str(folder.absolute())}
-    shared: dict[str, Any] = {"parameters": given, "tags": [folder.absolute().name], "entrypoint_type": "module_path"}
+    shared: dict[str, Any] = {
+        "parameters": given,
+        "tags": [folder.absolute().name],
+        "entrypoint_type": EntrypointType.MODULE_PATH,
+    }
     return [
         flows.monthly.to_deployment("monthly", schedule=schedule(settings.calendar, date.today()), **shared),
         flows.backfill.to_deployment("backfill", **shared),

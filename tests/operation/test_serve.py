@@ -18,7 +18,7 @@ from tillroll.schemas.settings.core import Calendar
 TILLROLL = [sys.executable, "-m", "tillroll"]
 
 
-def wait_for(condition, seconds=400):
+def wait_for(condition, seconds=300):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         try:
