@@ -25,7 +25,7 @@ def advance(run: Run) -> Tables:
     if str(run.month) in set(run.read("core_linked", "month").month):
         run.note("This is the survey's first month, so its advance estimate is the weighted total.", "skipped")
         return {}
-    history, names, models = load_history(run, run.month, run.month)
+    history, names, models = load_history(run, run.month)
     industries, deck = list(run.hierarchy.industries), history.deck(len(history.months) - 1)
     responded, passed = history.reported[deck.rows, -1], history.in_base[deck.rows, -1]
     if not responded.any():

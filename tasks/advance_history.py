@@ -12,24 +12,21 @@ from tillroll.warehouse import sql
 DEPTH = 48  # months of the units' past that forecasts draw on
 
 
-def load_history(run: Run, first: pd.Period, last: pd.Period) -> tuple[History, pd.Index, list[str]]:
-    """For work on the months `first` to `last`: the history, its units, and each industry's model in words.
+def load_history(run: Run, month: pd.Period) -> tuple[History, pd.Index, list[str]]:
+    """For work on a month: the history, its units, and each industry's model in words.
 
-    The industry models are fitted to the months before `first`.
+    The industry models are fitted to the months before it.
     """
-    industries, months = list(run.hierarchy.industries), pd.period_range(first - DEPTH, last)
+    industries, months = list(run.hierarchy.industries), pd.period_range(month - DEPTH, month)
     linked = run.read("core_linked", "industry, month, estimate").pivot(
         index="month", columns="industry", values="estimate"
     )
     linked = linked.set_axis(pd.PeriodIndex(linked.index, freq="M"))[industries]
     holidays = holidays_of(run.settings.calendar.country)
-    jobs = [
-        Job(code, {"series": linked[code].loc[: first - 1], "holidays": holidays, "lead": (last - first).n + 1})
-        for code in industries
-    ]
+    jobs = [Job(code, {"series": linked[code].loc[: month - 1], "holidays": holidays}) for code in industries]
     fits = run.compute(fit_industry, jobs, "models")
 
-    rows = run.query(sql("advance_history"), first=str(months[0]), last=str(last))
+    rows = run.query(sql("advance_history"), first=str(months[0]), last=str(month))
     unit, names = pd.factorize(rows.unit_id, sort=True)
     column = months.astype(str).get_indexer(rows.month)
 

@@ -30,8 +30,8 @@ class IndustryModel:
         return factors[-1] * np.exp((1 + a) * x[-1] - a * x[-2] + b * x[-12] - (a * b + b) * x[-13] + a * b * x[-14])
 
 
-def fit_industry(series: pd.Series, holidays: tuple[str, ...], lead: int = 1) -> IndustryModel | str:
-    """Log (1 1 0)(1 0 0) with calendar factors for `lead` more months, or the reason why there is no model."""
+def fit_industry(series: pd.Series, holidays: tuple[str, ...]) -> IndustryModel | str:
+    """Log (1 1 0)(1 0 0) for the month after the series ends, or the reason why there is no model."""
     series = series.iloc[-LONGEST:]
     if len(series) < SHORTEST or (series <= 0).any():
         return f"the series has under {SHORTEST} months or a month of zero"
@@ -44,7 +44,7 @@ def fit_industry(series: pd.Series, holidays: tuple[str, ...], lead: int = 1) ->
             "regression": {"variables": regressors, "save": ("td", "hol")},
             "arima": {"model": "(1 1 0)(1 0 0)"},
             "estimate": {},
-            "forecast": {"maxlead": lead, "save": ("fct",)},
+            "forecast": {"maxlead": 1, "save": ("fct",)},
         }
         return x13.run(spec | ({"outlier": {"types": ("ao", "ls")}} if search else {}), ["td", "fct"], optional=["hol"])
 
@@ -55,7 +55,7 @@ def fit_industry(series: pd.Series, holidays: tuple[str, ...], lead: int = 1) ->
     except x13.X13Error as error:
         return str(error)
     regressors, output = min(runs.items(), key=lambda entry: entry[1].number("aicc"))
-    factors = (output.tables["td"] * output.tables.get("hol", 1))[: len(series) + lead]
+    factors = (output.tables["td"] * output.tables.get("hol", 1))[: len(series) + 1]
     phi1, phi12 = output.coefficients("AR$")
     calendar = pd.Series(factors, pd.period_range(series.index[0], periods=len(factors)))
     return IndustryModel(phi1, phi12, calendar, regressors, float(output.tables["fct"][0] * scale))

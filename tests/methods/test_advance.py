@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.surveys import release, write_survey
+from tillroll.cli import app
+from tillroll.methods.advance.deck import fences
+from tillroll.methods.advance.industry import fit_industry
+from tillroll.methods.advance.study import choose_policy
+
+
+def test_equation_2_gives_x13s_own_forecast():
+    months = pd.period_range("2012-01", "2019-03", freq="M")
+    series = pd.Series(
+        1e6 * np.exp(0.1 * np.sin(months.month) + np.random.default_rng(3).normal(0, 0.01, len(months))), months
+    )
+    model = fit_industry(series, ("easter[8]",))
+    assert model.forecast(series.to_numpy()[-14:], months[-1] + 1) == pytest.approx(model.x13_forecast, rel=1e-6)
+
+
+def test_fences_agree_with_numpy():
+    ratios = np.where(np.arange(30) % 4, np.random.default_rng(1).random((5, 30)), np.nan)
+    first, third = np.nanquantile(ratios, [0.25, 0.75], axis=1, keepdims=True)
+    assert np.allclose(fences(ratios), [first - 3 * (third - first), third + 3 * (third - first)])
+
+
+def test_auto_changes_reluctantly():
+    assert [choose_policy(pd.DataFrame({"none": [error] * 14, "updated": 1.0}))[0] for error in (0.9, 0.5)] == [
+        "updated",
+        "none",
+    ]
+
+
+def test_none_is_the_link_of_matched_reporters_and_the_study_runs(tmp_path, open_page):
+    folder = write_survey(tmp_path, months=38)
+    with (folder / "survey.toml").open("a") as settings:
+        settings.write('[advance]\nimputation = {"03" = "none", "04" = "all"}\n[edits]\nmethod = "none"\n')
+    run, _ = release(folder, through="advance")
+    returns = (
+        pd.read_csv(folder / "inbox/returns.csv")
+        .query("received < '2022-07-14'")
+        .pivot(index="unit_id", columns="month", values="sales")
+    )
+    pairs = pd.read_csv(folder / "inbox/sample.csv").query("industry == 3").join(returns, on="unit_id").dropna()
+    advance = run.read("core_advance").set_index("industry")
+    assert advance.link["03"] == pytest.approx((pairs.weight @ pairs["2022-06"]) / (pairs.weight @ pairs["2022-05"]))
+    assert "forecast" in set(run.read("core_advance_units").query("unit_id.str.startswith('unit-04')").source)
+
+    app(
+        ["study", str(folder), "--from", "2022-05", "--to", "2022-06", "--out", str(tmp_path / "out")],
+        standalone_mode=False,
+    )
+    errors = pd.read_csv(tmp_path / "out/study.csv").groupby("method").mspe.mean()
+    assert errors["updated"] < errors["none"]  # these units vary about a steady share
+    assert "Median MAE ratio" in open_page(tmp_path / "out/index.html").inner_text("body")

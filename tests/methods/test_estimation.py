@@ -1,0 +1,119 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+from statsmodels.tsa.interp.denton import dentonm
+
+from tillroll.methods import bootstrap_weights, link_series
+from tillroll.methods.benchmarking import benchmark_factors
+from tillroll.methods.calibration import calibrate
+from tillroll.methods.design import sample_design
+from tillroll.methods.estimation import residual_se
+from tillroll.methods.imputation import Panel, impute
+from tillroll.methods.imputation_error import replicate_totals
+from tillroll.methods.linking import link_jacobian
+
+NAN = np.nan
+
+
+def panel(values, tax=None, due=None):
+    values = np.pad(np.array(values, dtype=float), ((0, 0), (1, 0)), constant_values=NAN)
+    due = np.pad(np.ones_like(values[:, 1:], dtype=bool) if due is None else due, ((0, 0), (1, 0)))
+    tax = values * NAN if tax is None else np.pad(tax, ((0, 0), (1, 0)))
+    zero = np.zeros(len(values), dtype=int)
+    return Panel(values, due, np.isfinite(values), tax, zero + 1.0, zero, zero, [[]])
+
+
+def test_r_survey(shared):
+    rows = pd.read_csv(shared / "reference/totals/input.csv").rename(columns={"unit_id": "firm_id"})
+    known = pd.read_csv(shared / "reference/totals/params.csv").value.to_numpy(float)
+    weight, design = rows.weight.to_numpy(), sample_design(rows)
+    columns = np.column_stack([weight, bootstrap_weights(rows, replicates=2000, seed=1)])
+    factor = calibrate(rows.tax.to_numpy()[None] @ columns, known).factors[0]
+    for case in pd.read_csv(shared / "reference/totals/expected.csv").itertuples():
+        y, x = (
+            rows[name].to_numpy() * ((rows.domain == case.domain) | (case.domain == "all")).to_numpy()
+            for name in ("current", "previous")
+        )
+        scale, auxiliary = {
+            "total": (factor * 0 + 1, 0 * x),
+            "ratio": (1 / (x @ columns), x),
+            "calibrated_total": (factor, rows.tax.to_numpy()),
+        }[case.statistic]
+        estimates = scale * (y @ columns)
+        assert estimates[0] == pytest.approx(case.estimate, rel=1e-9)
+        assert scale[0] * residual_se(design, weight, y[:, None], auxiliary[:, None])[0] == pytest.approx(
+            case.se, rel=1e-9
+        )
+        assert estimates[1:].std() == pytest.approx(case.se, rel=0.07)
+
+
+@pytest.mark.parametrize("case", ["02_C_FI", "05_R_R_FI_FI_FI_year_span", "17_NS_R_FI_NS", "32_divide_by_zero"])
+def test_ons_forward_links(shared, case):
+    rows, expected = (
+        pd.read_csv(shared / f"reference/ons/impute_{case}_{part}.csv", encoding="utf-8-sig")
+        for part in ("input", "expected")
+    )
+    for group, own in rows.groupby("group"):
+        sales, tax = (
+            own.pivot(index="identifier", columns="date", values=name).to_numpy(float) for name in ("question", "other")
+        )
+        wanted = expected[expected.group == group].pivot(index="identifier", columns="date", values="output")
+        assert np.allclose(
+            impute(panel(sales, tax, np.isfinite(tax)), min_matched=1).values[:, 1:], wanted, rtol=1e-8, equal_nan=True
+        )
+
+
+def test_zeros_last_month_and_a_birth_beside_a_true_zero():
+    carried = impute(panel([[0, 5], [0, 6], [7, NAN]]))
+    assert (carried.values[2, 2], carried.source[2, 2]) == (7, "carried")
+    assert list(impute(panel([[0], [10], [NAN]])).values[:, 1]) == [0, 10, 5]
+
+
+def test_a_census_with_nonresponse_has_the_error_that_simulation_shows():
+    random, covered = np.random.default_rng(1), []
+    for _ in range(150):
+        truth = 100 + random.normal(0, 10, (30, 8))
+        own = panel(np.where((random.random(truth.shape) < 0.3) & (np.arange(8) > 0), NAN, truth))
+        imputed = impute(own)
+        totals = replicate_totals(own, imputed, np.ones((30, 100)), lambda *_: random)
+        covered.append(abs(imputed.values[:, -1].sum() - truth[:, -1].sum()) < 1.645 * totals[0, -1].std())
+    assert 0.83 < np.mean(covered) < 0.97
+
+
+@given(st.integers(1, 9), st.integers(0, 99))
+def test_weights_are_coordinated(firms, seed):
+    rows = [("big", "s", 1)] + [(f"f{i}", "s", 4) for i in range(firms)] + [("f0", "s", 4)]
+    sample = pd.DataFrame(rows, columns=["firm_id", "stratum", "weight"]).assign(
+        stratum_size=1 + 4 * firms, first_month="2020-01"
+    )
+    birth = sample.tail(1).assign(firm_id="born", stratum="births", stratum_size=4, first_month="2020-04")
+    weights = bootstrap_weights(sample, replicates=40, seed=seed)
+    assert (
+        (weights[0] == 1).all() and (weights[1] == weights[-1]).all() and weights[1].std() > 0 and (weights > 0).all()
+    )
+    assert (bootstrap_weights(pd.concat([sample, birth])[::-1], replicates=40, seed=seed)[:0:-1] == weights).all()
+
+
+@pytest.mark.parametrize(("tau", "lam"), [(1, 1), (0.8, 1), (0.9, 0), (0.7, 0.5)])
+def test_linking_is_the_constrained_minimum(tau, lam):
+    old = np.array([10.0, 12, 9, 14, 13, 15])
+
+    def distance(inner):
+        gap = (np.concatenate([[10], inner, [18]]) - old) / old**lam
+        return 1e4 * ((gap[1:] - tau * gap[:-1]) ** 2).sum()
+
+    linked = link_series(old, 18, tau=tau, lam=lam)
+    assert np.allclose(linked, [10, *minimize(distance, old[1:-1]).x, 18], atol=1e-4)
+    moved = [link_series(old + step[:-1], 18 + step[-1], tau=tau, lam=lam) - linked for step in 1e-6 * np.eye(7)]
+    assert np.allclose(np.transpose(moved) / 1e-6, link_jacobian(old, 18, tau=tau, lam=lam), atol=1e-4)
+
+
+def test_benchmarking_agrees_with_statsmodels_and_carries_forward():
+    series, totals = np.random.default_rng(1).uniform(80, 120, 41), np.array([1300.0, 1150, 1400])
+    years = np.arange(3)[:, None] == np.arange(41) // 12
+    factors = benchmark_factors(series[:, None], years, totals)[:, 0]
+    assert np.allclose(years @ (series * factors), totals) and np.allclose(factors[36:], factors[35])
+    assert np.allclose((series * factors)[:36], dentonm(series[:36], totals, freq="other", k=12))
