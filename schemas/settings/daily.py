@@ -1,7 +1,23 @@
 """Settings of the daily model."""
 
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
 from tillroll.schemas.settings.base import Section
 
 
 class Daily(Section):
     """The `[daily]` table."""
+
+    log: bool = Field(True, description="Fit logarithms, where a series has no negative value.")
+    trend: Literal["constant", "linear", "stochastic"] = Field("linear", description="The freest trend to try.")
+    weekly: Literal["auto", "atomic", "single"] = Field("auto", description="Three weekly components, one, or by AIC.")
+    holidays: list[str] | None = Field(
+        None, description="Each as `name` or `name:before:after`; by default the country's."
+    )
+    dates: dict[str, list[date]] = Field({}, description="Your own holidays: dates by `name` or `name:before:after`.")
+    outliers: dict[str, list[date]] = Field({}, description="Days known to be outliers, by series.")
+    find_outliers: bool = Field(True, description="Search for additive outliers.")
+    regressors: bool = Field(True, description="Offer holiday effects to X-13 for the industry of the same code.")
