@@ -16,6 +16,7 @@ STEPS = (
     "estimate",
     "advance",
     "benchmark",
+    "daily",
     "adjust",
     "impute-stores",
     "composite",

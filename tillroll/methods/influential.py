@@ -13,7 +13,7 @@ from tillroll.methods.design import CERTAIN
 Status = Literal["treated", "nothing-to-treat", "mse-falling", "mse-rising", "offsetting", "too-many"]
 FOR_REVIEW = ("mse-rising", "offsetting", "too-many")
 POWERS = {"x": 1.0, "sqrt": 0.5, "1": 0.0}
-STANDOUT = 4  # an outlier's residual is this many times the root mean square of the ordinary ones
+STANDOUT = 6  # an outlier's residual is this many times the root mean square of the ordinary ones
 OFFSET = 0.3  # opposite outliers whose net residual is under this share of their gross one cancel
 
 

@@ -50,6 +50,8 @@ def keying_factors(
     expected = np.where(alone, np.where(certain, largest, peers(0.5)), expected)
     outlandish = current > np.where(alone, SUSPECT * largest, BEYOND_PEERS * peers(0.75))
     clear = (current > CLEAR * expected) & ~(current < SUSPECT * highest) & (outlandish | (certain & ~alone))
+    # A dormant unit that wakes is borne out by its tax figure or its next return, and is of a size that its peers have.
+    clear &= ~((SUSPECT * witnesses > current[:, None]).any(axis=1) & (current < SUSPECT * largest))
     suspect = telltale & (current > SUSPECT * expected) & ~(current < BEYOND_PEERS * np.where(alone, largest, highest))
 
     steady = (np.isfinite(past).sum(axis=1) >= 3) & (lowest > expected / 3)

@@ -39,7 +39,7 @@ def fit_industry(series: pd.Series, holidays: tuple[str, ...]) -> IndustryModel 
 
     def fitted(regressors: tuple[str, ...], *, search: bool = True) -> x13.Output:
         spec: dict[str, dict[str, object]] = {
-            "series": {"start": x13_date(series.index[0]), "data": series.to_numpy() / scale},
+            "series": {"start": x13_date(series.index[0]), "data": series.to_numpy() / scale, "appendfcst": True},
             "transform": {"function": "log"},
             "regression": {"variables": regressors, "save": ("td", "hol")},
             "arima": {"model": "(1 1 0)(1 0 0)"},

@@ -163,7 +163,7 @@ def stan_data(training: Training, terms: str) -> tuple[dict[str, Any], Floats, f
             "line_mean": mean,
             "line_sd": sd + 1e-3,
             "break_mean": broken.breakpoints,
-            "break_sd": np.clip(broken.se, 0.02, 0.3),
+            "break_sd": np.clip(3 * broken.se, 0.05, 0.5),  # widened, since the same data are about to be used again
         },
         **{
             "area_centred": centred[0],

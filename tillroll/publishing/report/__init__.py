@@ -7,9 +7,9 @@ import pandas as pd
 from tillroll.methods.hierarchy import Hierarchy
 from tillroll.publishing.page import Block, Section, Text, render
 from tillroll.publishing.public import Public, month_name
-from tillroll.publishing.report import advance, influential, inputs, national, review, revisions, seasonal, state
+from tillroll.publishing.report import advance, daily, influential, inputs, national, review, revisions, seasonal, state
 
-SECTIONS = (review, national, revisions, advance, influential, seasonal, state, inputs)
+SECTIONS = (review, national, revisions, advance, influential, seasonal, state, daily, inputs)
 
 
 def note_lines(notes: pd.DataFrame, level: str) -> list[str]:
