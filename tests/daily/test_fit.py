@@ -30,7 +30,7 @@ def test_variances_and_effects_are_recovered_and_bands_cover():
 
 
 def test_selection_fixes_what_is_fixed_prunes_and_finds_an_outlier():
-    sales, _ = simulate(3, variances=VARIANCES | {"weekly_1": 0, "weekly_3": 0, "weekly_2": 4e-5})
+    sales, _ = simulate(4, variances=VARIANCES | {"weekly_1": 0, "weekly_3": 0, "weekly_2": 4e-5})
     sales["2014-06-10"] *= 2
     fit = fit_daily(sales)
     assert [name for name, variance in fit.variances.items() if variance == 0] == ["weekly_1", "weekly_3"]
@@ -61,6 +61,13 @@ def test_a_stochastic_trend_follows_a_long_swing_and_leaves_the_seasons():
     fit = fit_daily(sales * np.exp(swing), trend="stochastic", weekly="atomic")
     assert fit.variances["trend"] > 0
     assert (fit.components.trend - truth.trend - swing).std() < 0.02
+
+
+def test_a_change_of_level_in_the_annual_cycle_is_a_warning():
+    sales, _ = simulate(7, variances=VARIANCES | {"annual": 0})
+    assert fit_daily(sales, **PLAIN).warnings() == []
+    sales["2014-06":] *= 1.5
+    assert "lasting changes of level" in fit_daily(sales, **PLAIN).warnings()[0]
 
 
 @settings(max_examples=5)

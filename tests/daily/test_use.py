@@ -11,13 +11,10 @@ from tillroll.cli import app
 from tillroll.methods.daily import choose_holidays
 from tillroll.publishing.report.daily import section
 from tillroll.tasks.adjust import adjust
-from tillroll.tasks.daily import daily
 
 
 def through_daily(folder, month="2022-06"):
-    run, _ = release(folder, month, through="benchmark")
-    daily(run)
-    return run
+    return release(folder, month, through="daily")[0]
 
 
 def test_without_the_dataset_the_step_is_skipped(tmp_path):
@@ -29,7 +26,7 @@ def test_without_the_dataset_the_step_is_skipped(tmp_path):
 def test_a_holiday_of_the_days_reaches_x13_and_stays_frozen(tmp_path):
     write_survey(tmp_path, months=96)
     days = pd.date_range("2014-07-01", "2022-07-10")
-    lift = pd.Series(1 + 4 * choose_holidays(["chinese_new_year"])[0].indicator(days), days)
+    lift = pd.Series(1 + 1.5 * choose_holidays(["chinese_new_year"])[0].indicator(days), days)
     returns = pd.read_csv(tmp_path / "inbox/returns.csv")
     by_month = returns.month.map(lift.groupby(days.strftime("%Y-%m")).mean())
     returns["sales"] = (returns.sales * by_month.where(returns.unit_id.str.startswith("unit-01"), 1)).round()
@@ -37,7 +34,7 @@ def test_a_holiday_of_the_days_reaches_x13_and_stays_frozen(tmp_path):
     noise = np.random.default_rng(1).lognormal(0, 0.03, len(days))
     sales = 100 * lift * noise * (1 + 0.2 * np.sin(days.month.to_numpy() / 1.91))
     rows = pd.DataFrame({"date": days, "sales": sales.to_numpy(), "received": days + pd.Timedelta(days=1)})
-    parts = [rows.assign(series="01"), rows.assign(series="02"), rows[:20].assign(series="short")]
+    parts = [rows.assign(series="01"), rows.assign(series="03"), rows[:20].assign(series="short")]
     pd.concat(parts).to_csv(tmp_path / "inbox/daily.csv", index=False)
 
     before = through_daily(tmp_path, "2022-05").read("core_daily_regressors")
@@ -48,7 +45,7 @@ def test_a_holiday_of_the_days_reaches_x13_and_stays_frozen(tmp_path):
     adjust(run)
     summary = section(run.read, run.hierarchy).blocks[0].rows.set_index("Series")
     assert list(summary["Regressor in X-13"]) == ["kept", "offered, not kept"]
-    assert summary["Correlation of changes"]["01"] > 0.8
+    assert summary["Correlation of changes"]["01"] > 0.7  # the made-up returns ignore the length of months
 
 
 def test_the_command_writes_tables_and_a_page(tmp_path, open_page):

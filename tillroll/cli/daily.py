@@ -51,7 +51,7 @@ def command(
         fit = fit_daily(
             sales,
             holidays=holidays,
-            log=log,
+            log=bool(log),
             trend=trend,
             weekly=weekly,
             outliers=outlier or [],

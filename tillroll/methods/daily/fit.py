@@ -18,7 +18,11 @@ from tillroll.methods.daily.windows import Holiday, choose_holidays
 
 Trend = Literal["constant", "linear", "stochastic"]
 Weekly = Literal["auto", "atomic", "single"]
-WEEKLY_FORMS = {"auto": [ATOMS, (WEEKLY,)], "atomic": [ATOMS], "single": [(WEEKLY,)]}
+WEEKLY_FORMS: dict[str, list[tuple[Component, ...]]] = {
+    "auto": [ATOMS, (WEEKLY,)],
+    "atomic": [ATOMS],
+    "single": [(WEEKLY,)],
+}
 TREND_TERMS = {"constant": ["level"], "linear": ["level", "slope"], "stochastic": []}
 SIGNIFICANT = 1.96
 OUTLIER_ROUNDS = 4
@@ -53,7 +57,10 @@ class DailyFit:
 
     def warnings(self) -> list[str]:
         rare = int((self.components.status == "rare-weekday").sum())
+        yearly = self.components.annual.rolling(365).mean()
+        drifts = yearly.max() - yearly.min() > 2 * self.variances["irregular"] ** 0.5
         checks = {
+            "The annual cycle has taken in lasting changes of level, which the adjusted series lacks.": drifts,
             "A weekly peak is left in the adjusted series.": weekly_peak(self.spectra.adjusted) > VISIBLE_PEAK,
             "The outliers that were found left a weekly peak, so they are fitted as ordinary days.": self.search_undone,
             "With under two years of days, the annual cycle is hard to tell from the trend.": len(self.components)

@@ -73,7 +73,7 @@ class System:
         fixed = [own for own in components if own.name not in stochastic]
         self.owners = [own.name for own in fixed for _ in range(2 * len(own.frequencies))]
         self.columns = np.column_stack([*(own.basis(days) for own in fixed), sample.regressors])
-        self.seen, pins = np.isfinite(sample.y), list(sample.pins)
+        self.seen, pins = np.isfinite(sample.y), np.array(sample.pins, dtype=int)
         self.loads = np.outer(self.seen, np.ones(len(self.moving)))
         self.loads[pins] = [own.name.startswith("weekly") for own in self.moving]
         self.design = self.columns * self.seen[:, None]
