@@ -15,7 +15,8 @@ from tillroll.methods.imputation_error import weighted_totals
 PEER = """
 suppressMessages(library(survey)); d <- read.csv(commandArgs(TRUE)[1])
 cat(system.time({
-  design <- as.svrepdesign(svydesign(~firm_id, strata = ~stratum, weights = ~weight, data = d), "subbootstrap", replicates = 500)
+  design <- svydesign(~firm_id, strata = ~stratum, weights = ~weight, data = d)
+  design <- as.svrepdesign(design, "subbootstrap", replicates = 500)
   svyby(reformulate(paste0("y", 0:23)), ~domain, design, svytotal)
 })[["user.self"]])
 """

@@ -1,6 +1,7 @@
 """How often 90% intervals cover the truth, over 200 samples from one simulated population.
 
-The model is picked once, on the population's own series. Each sample is then adjusted under it with its own linear filter.
+The model is picked once, on the population's own series. Each sample is then adjusted under it with its own
+linear filter.
 """
 
 import numpy as np

@@ -39,7 +39,9 @@ class Reporter(Observer):
 
 @contextmanager
 def plain_errors(run: Run) -> Iterator[None]:
-    """Turns any failure into a Refusal. Another error's own text may quote a return, so it goes to a file, not a log."""
+    """Turns any failure into a Refusal. Another error's own text may quote a return, so it goes to a file,
+    not a log.
+    """
     try:
         yield
     except Refusal:
@@ -52,7 +54,8 @@ def plain_errors(run: Run) -> Iterator[None]:
         details = run.folder / "failure.txt"
         details.write_text(traceback.format_exc(), encoding="utf-8")
         raise Refusal(
-            f"The step {run.step} failed ({type(error).__name__}). The details, which may be confidential, are in {details}."
+            f"The step {run.step} failed ({type(error).__name__}). The details, which may be confidential, are "
+            f"in {details}."
         ) from None
 
 

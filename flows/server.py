@@ -18,7 +18,8 @@ START_SECONDS = 300
 LAUNCH = (
     "import os, sys, threading, uvicorn;"
     "threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start();"
-    "uvicorn.run('prefect.server.api.server:create_app', factory=True, host=sys.argv[1], port=int(sys.argv[2]), log_level='warning')"
+    "uvicorn.run('prefect.server.api.server:create_app', factory=True, host=sys.argv[1], "
+    "port=int(sys.argv[2]), log_level='warning')"
 )
 
 

@@ -30,7 +30,8 @@ def advance(run: Run) -> Tables:
     responded, passed = history.reported[deck.rows, -1], history.in_base[deck.rows, -1]
     if not responded.any():
         raise Refusal(
-            f"No unit of the advance subsample that was in last month's sample has answered for {run.month}. Add their returns."
+            f"No unit of the advance subsample that was in last month's sample has answered for {run.month}. "
+            "Add their returns."
         )
     current = np.where(responded, history.values[deck.rows, -1], np.nan)
     choices = _choices(run, history)

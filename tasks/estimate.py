@@ -111,7 +111,8 @@ def _note_calibration(run: Run, totals: pd.DataFrame) -> None:
     flagged = totals[(totals.flag != "") & (totals.month < str(run.month))]
     if len(flagged):
         run.note(
-            f"{len(flagged)} industry-months, the latest in {flagged.month.max()}, have missing or implausible tax data. "
+            f"{len(flagged)} industry-months, the latest in {flagged.month.max()}, have missing or implausible "
+            "tax data. "
             "Each keeps the last good calibration factor, or has none before the first; see their flags.",
             "warning",
         )

@@ -45,7 +45,8 @@ def impute_stores(run: Run) -> Tables:
     ]
     if areas.empty or not months:
         run.note(
-            f"{'No frame was given' if areas.empty else 'No month is preliminary yet'}, so there are no state estimates.",
+            f"{'No frame was given' if areas.empty else 'No month is preliminary yet'}, so there are no state "
+            "estimates.",
             "skipped",
         )
         return {}

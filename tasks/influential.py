@@ -70,8 +70,11 @@ def influential(run: Run) -> Tables:
     return {
         "core_treated": treated[["sample_id", "unit_id", "month", "value", "treatment"]],
         "core_influence": pd.DataFrame(
-            summary, columns="industry month method status units removed total slope threshold".split()
+            summary,
+            columns=["industry", "month", "method", "status", "units", "removed", "total", "slope", "threshold"],
         ),
-        "core_influence_units": units["industry month unit_id weight x y treated status queued".split()],
+        "core_influence_units": units[
+            ["industry", "month", "unit_id", "weight", "x", "y", "treated", "status", "queued"]
+        ],
         "core_influence_curves": pd.concat(curves) if curves else pd.DataFrame(),
     }

@@ -44,7 +44,8 @@ def validate(run: Run, *, store: bool = True) -> None:
         for file, rows in quarantine.groupby("file"):
             first = rows.iloc[0]
             run.note(
-                f"{file}: {len(rows):,} rows are quarantined. Row {first.line}, column {first.column_name}: {first.cause}. {first.cure}",
+                f"{file}: {len(rows):,} rows are quarantined. Row {first.line}, column {first.column_name}: "
+                f"{first.cause}. {first.cure}",
                 "warning",
             )
         if not store:
@@ -89,7 +90,8 @@ def _stage(run: Run, stage: Staging, validator: "Validator") -> None:
         run.observer.progressed(run.step, "files", file_id - first + 1, len(run.delivery))
 
     several = stage.query(
-        "SELECT dataset FROM raw_files GROUP BY 1 HAVING count(DISTINCT file) > 1 AND max(file_id) >= $first ORDER BY 1",
+        "SELECT dataset FROM raw_files GROUP BY 1 HAVING count(DISTINCT file) > 1 AND max(file_id) >= $first "
+        "ORDER BY 1",
         first=first,
     )
     for name in several.dataset:
@@ -128,7 +130,8 @@ def _judge(run: Run, file: Delivered, faults: pd.DataFrame) -> None:
         messages.append(f"{file.name}{place}: {fault.cause}.{hint} {fault.cure}")
     if not (faults.structural.any() or file.dataset.strict):
         messages[0] = (
-            f"{file.name}: {len(faults):,} of {len(rows):,} rows are faulty, and at most {share:.1%} may be quarantined.\n{messages[0]}"
+            f"{file.name}: {len(faults):,} of {len(rows):,} rows are faulty, and at most {share:.1%} may be "
+            f"quarantined.\n{messages[0]}"
         )
     _refuse(messages)
 
@@ -167,7 +170,8 @@ def _check_whole(run: Run, stage: Staging) -> pd.DataFrame:
         if not own.arrived[str(month)]:
             _refuse(
                 [
-                    f"There are no returns for {month} as of {run.as_of}. Add them to the inbox, or choose another month. {cure and f'Some came later. {cure}'}".strip()
+                    f"There are no returns for {month} as of {run.as_of}. "
+                    + (f"Some came later. {cure}" if cure else "Add them to the inbox, or choose another month.")
                 ]
             )
         rate = (own.answered / own.due)[own.due > 0]
@@ -175,7 +179,8 @@ def _check_whole(run: Run, stage: Staging) -> pd.DataFrame:
             usual := rate.iloc[:-1].median()
         ):
             run.note(
-                f"Only {rate.iloc[-1]:.0%} of the units due answered for the {name} estimate of {month}; {usual:.0%} is usual.",
+                f"Only {rate.iloc[-1]:.0%} of the units due answered for the {name} estimate of {month}; "
+                f"{usual:.0%} is usual.",
                 "warning",
             )
     if left_out.returns:
@@ -189,7 +194,7 @@ def _check_whole(run: Run, stage: Staging) -> pd.DataFrame:
 def _check_overrides(overrides: pd.DataFrame, sample: pd.DataFrame) -> None:
     spans = overrides.reset_index().merge(sample[["unit_id", "first_month", "last_month"]], on="unit_id")
     due = spans["index"][(spans.first_month <= spans.month) & (spans.month <= spans.last_month.fillna(OPEN))]
-    text = "{0.file}, row {0.line}, column month: unit {0.unit_id} is in no sample in {0.month}. Correct the unit or the month."
+    text = "{0.file}, row {0.line}: unit {0.unit_id} is in no sample in {0.month}. Correct the unit or the month."
     _refuse([text.format(row) for row in overrides.drop(due).itertuples()])
 
 

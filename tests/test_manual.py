@@ -22,7 +22,8 @@ def setting_rows(section=None, prefix=""):
             yield from setting_rows(getattr(section, name), f"{prefix}{name}.")
         else:
             default = section.model_dump_json(include={name}).partition(":")[2][:-1]
-            yield f"| `{prefix}{field.alias or name}` | {'' if default == 'null' else f'`{default}`'} | {field.description} |"
+            shown = "" if default == "null" else f"`{default}`"
+            yield f"| `{prefix}{field.alias or name}` | {shown} | {field.description} |"
 
 
 def test_every_setting_is_listed_with_its_default():

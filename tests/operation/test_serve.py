@@ -80,9 +80,10 @@ def test_a_backfill_from_the_form(served, browser):
     page.get_by_text("The first release to make").wait_for()
     page.locator("textarea").nth(1).fill("2022-02")
     page.locator("textarea").nth(2).fill("2022-04")
-    page.screenshot(path=folder / "backfill-form.png")
-    page.get_by_role("button", name="Submit").click()
-    done = {"state": {"type": {"any_": ["COMPLETED"]}}, "name": {"like_": "backfill"}}
+    page.screenshot(path=folder / "backfill-form.png", mask=[page.locator("textarea").first], mask_color="grey")
+    with page.expect_response("**/create_flow_run"):
+        page.get_by_role("button", name="Submit").click()
+    done = {"state": {"type": {"any_": ["COMPLETED"]}}, "deployment_id": {"any_": [ids["backfill"]]}}
     wait_for(lambda: post(address, "flow_runs/filter", flow_runs=done))
     assert {"2022-02", "2022-03", "2022-04"} <= {path.name for path in (folder / "releases").iterdir()}
     page.goto(f"{address}/artifacts/key/headline-2022-04")

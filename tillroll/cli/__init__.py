@@ -1,12 +1,26 @@
 """The `tillroll` command. Each subcommand imports what it needs only when it runs, so that `--help` is instant."""
 
-import pkgutil
 import sys
 from importlib import import_module
 
 import typer
 
 from tillroll.errors import Refusal
+
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "run",
+    "backfill",
+    "rerun",
+    "serve",
+    "status",
+    "study",
+    "evaluate",
+    "adjust",
+    "daily",
+)
 
 app = typer.Typer(
     help="From a month of business survey returns to a finished release.",
@@ -16,18 +30,13 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _root() -> None: ...
-
-
-for _module in pkgutil.iter_modules(__path__):
-    if _command := getattr(import_module(f"{__name__}.{_module.name}"), "command", None):
-        app.command(_module.name)(_command)
+for _name in COMMANDS:
+    app.command(_name)(import_module(f"{__name__}.{_name}").command)
 
 
 def main() -> None:
     try:
         app()
-    except Refusal as refusal:
+    except (Refusal, OSError) as refusal:
         print(refusal, file=sys.stderr)
         sys.exit(1)

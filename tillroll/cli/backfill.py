@@ -23,5 +23,6 @@ def command(
         done = monthly.backfill(str(folder), first, last, as_of.date() if as_of else None)
     for published in done:
         typer.echo(
-            f"{published.folder}: {'written' if published.written else 'unchanged'}, {len(published.warnings)} warnings. {published.headline[0]}"
+            f"{published.folder}: {'written' if published.written else 'unchanged'}, {len(published.warnings)} "
+            f"warnings. {published.headline[0]}"
         )

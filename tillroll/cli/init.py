@@ -34,5 +34,6 @@ def command(folder: Folder, preset: Annotated[str, typer.Option(help="Start from
         (folder / "templates" / f"{dataset.name}.csv").write_text(",".join(dataset.names) + "\n", encoding="utf-8")
     (folder / "survey.toml").write_text(text, encoding="utf-8")
     typer.echo(
-        f"Fill in sample.csv and returns.csv of {folder / 'templates'}, save them in {folder / 'inbox'}, then: tillroll check {folder}"
+        f"Fill in sample.csv and returns.csv of {folder / 'templates'}, save them in {folder / 'inbox'}, then: "
+        f"tillroll check {folder}"
     )

@@ -38,5 +38,6 @@ def command(
     (out / "months.csv").write_text(csv_text(months), encoding="utf-8")
     (out / "index.html").write_text(study_page(run.settings.name, months, run.hierarchy.titles), encoding="utf-8")
     typer.echo(
-        f"Mean absolute error of the link, in points:\n{(100 * summary.mae.unstack()).round(2)}\nPage: {out / 'index.html'}"
+        f"Mean absolute error of the link, in points:\n{(100 * summary.mae.unstack()).round(2)}\nPage: "
+        f"{out / 'index.html'}"
     )

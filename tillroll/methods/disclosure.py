@@ -41,7 +41,8 @@ def feasible_range(equations: sparse.csr_array, values: Floats, hidden: Bools, c
 
 
 def protect(equations: sparse.csr_array, values: Floats, primary: Bools, need: Floats, cost: Floats) -> Bools:
-    """Hides further cells until each primary cell could be larger, and smaller, by its `need`, for all a reader can tell.
+    """Hides further cells until each primary cell could be larger, and smaller, by its `need`, for all a reader
+    can tell.
 
     For each in turn a linear programme finds the cheapest change to the table that moves the cell that far and keeps
     every sum and sign. The cells that it touches are hidden.
@@ -49,7 +50,7 @@ def protect(equations: sparse.csr_array, values: Floats, primary: Bools, need: F
     from scipy.optimize import linprog
 
     hidden, both = primary.copy(), sparse.hstack([equations, -equations]).tocsr()
-    for cell in sorted(np.flatnonzero(primary), key=lambda cell: -need[cell]):
+    for cell in sorted(np.flatnonzero(primary).tolist(), key=lambda cell: -need[cell]):
         if _shielded(equations, values, hidden, cell, need[cell]):
             continue
         for side in (0, len(values)):  # the variables are each cell's rise, then each cell's fall
@@ -76,7 +77,7 @@ def _shielded(equations: sparse.csr_array, values: Floats, hidden: Bools, cell: 
 def exposed(equations: sparse.csr_array, values: Floats, hidden: Bools, primary: Bools, need: Floats) -> list[int]:
     """The audit: primary cells that a reader could narrow down to less than their need on either side."""
     found = []
-    for cell in np.flatnonzero(primary):
+    for cell in np.flatnonzero(primary).tolist():
         low, high = feasible_range(equations, values, hidden, cell)
         if min(values[cell] - low, high - values[cell]) < need[cell] * 0.999 - 1e-6 * values.max():
             found.append(int(cell))

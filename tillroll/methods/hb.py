@@ -25,7 +25,8 @@ class HBEdit:
 def hidiroglou_berthelot(previous: ArrayLike, current: ArrayLike, *, u: float, a: float, c: float) -> HBEdit:
     """Flags units whose change, scaled by their size to the power `u`, lies `c` quartile distances from the median.
 
-    A unit with a zero, negative or missing value has no effect and passes. Where so many ratios are tied that a quartile
+    A unit with a zero, negative or missing value has no effect and passes. Where so many ratios are tied that a
+    quartile
     equals the median, the interval would have no width and every change would fail. That side then uses the median
     distance of the units that are not tied, and `guarded` is set.
     """

@@ -23,7 +23,7 @@ def sample_spans(sample: pd.DataFrame) -> list[Span]:
     ends = sample.assign(last_month=sample.last_month.fillna(OPEN)).groupby("sample_id")
     table = ends.agg(first=("first_month", "min"), last=("last_month", "max")).sort_values(["first", "last"])
     takeovers = [*table["first"].iloc[:1], *table["last"].iloc[:-1]]
-    return [Span(*row, takeover) for row, takeover in zip(table.itertuples(), takeovers, strict=True)]
+    return [Span(*row) for row in table.assign(takeover=takeovers).itertuples()]
 
 
 def units_due(sample: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:

@@ -1,4 +1,6 @@
-"""The public figures for machines: SDMX-CSV with its structure, and the wide files of the Census Bureau's state release."""
+"""The public figures for machines: SDMX-CSV with its structure, and the wide files of the Census Bureau's
+state release.
+"""
 
 import re
 from typing import Any

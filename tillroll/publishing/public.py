@@ -71,7 +71,8 @@ class Public:
             lines = [f"The estimate of sales for {month_name(self.month)} is {MARKS[level.flag]}."]
         else:
             lines = [
-                f"Sales in {month_name(self.month)} were {amount(level.estimate, self.currency)} (±{amount(Z90 * level.se, self.currency)}), {kind}."
+                f"Sales in {month_name(self.month)} were {amount(level.estimate, self.currency)} "
+                f"(±{amount(Z90 * level.se, self.currency)}), {kind}."
             ]
         for measure, lag in (("mom", 1), ("yoy", 12)):
             change, base = self.figures(measure, self.month).loc[TOTAL], month_name(self.month - lag)
@@ -80,7 +81,8 @@ class Public:
             elif pd.notna(change.estimate):
                 verdict = "is" if abs(change.estimate) > Z90 * change.se else "is not"
                 lines.append(
-                    f"They were {'up' if change.estimate >= 0 else 'down'} {abs(change.estimate):.1f}% (±{Z90 * change.se:.1f} points) "
+                    f"They were {'up' if change.estimate >= 0 else 'down'} {abs(change.estimate):.1f}% "
+                    f"(±{Z90 * change.se:.1f} points) "
                     f"from {base}, a change that {verdict} statistically significant."
                 )
         return lines

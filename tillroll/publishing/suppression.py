@@ -88,8 +88,8 @@ def state_disclosure(
     cells = state[state.measure == "level"].set_index(key).estimate.rename("total").to_frame().join(largest)
     if "level" not in settings.state.publish:
         known = cells.dropna()
-        primary = sensitive(*(known[name].to_numpy(float) for name in ("total", "first", "second", "firms")), p)
-        return set(known.index[primary])
+        total, first, second, count = known[["total", "first", "second", "firms"]].to_numpy(float).T
+        return set(known.index[sensitive(total, first, second, count, p)])
     found: set[tuple[str, ...]] = set()
     for month, own in cells.groupby("month"):
         own = own.droplevel("month")

@@ -16,7 +16,7 @@ from tillroll.schemas.settings.reading import Reading
 INVISIBLE = "\u200b\u200e\u200f\ufeff"
 CURES = {
     "number": 'the decimal mark could be the dot or the comma. Set decimal = "." or "," under [reading] (or --decimal)',
-    "date": 'the day and the month could be either way round. Set date_order = "mdy" or "dmy" under [reading] (or --date-order)',
+    "date": 'day and month could be either way round. Set date_order = "mdy" or "dmy" under [reading] (or --date-order)',
 }
 
 

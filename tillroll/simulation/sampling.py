@@ -23,13 +23,8 @@ def draw_sample(plan: Plan, universe: Universe, trade: Trade, name: str) -> pd.D
     size = np.bincount(stores.firm, trade.usual * trading, len(firms)) * np.exp(normal(random, len(firms), 0.25))
     strata = list(_strata(plan, firms[(firms.closed >= first) & (firms.opened <= last)], size, first))
 
-    certain = sum(count for _, members, count in strata if count == len(members))
-    advance_rate = plan.size.advance_firms / plan.size.firms
-    drawn = sum(count for _, _, count in strata)
-    rate = np.clip((advance_rate * drawn - certain) / max(drawn - certain, 1), 0.2, 1)
     parts = []
-    for stratum, members, count in strata:
-        early = count if count == len(members) else min(count, max(2, round(rate * count)))
+    for (stratum, members, count), early in zip(strata, _advance_counts(plan, strata), strict=True):
         columns = {"firm": random.choice(members, count, replace=False), "stratum": stratum}
         weights = {"stratum_size": len(members), "weight": len(members) / count}
         advance = np.where(np.arange(count) < early, len(members) / early, np.nan)
@@ -40,6 +35,15 @@ def draw_sample(plan: Plan, universe: Universe, trade: Trade, name: str) -> pd.D
     rows = chosen.merge(units[units.closed >= first].reset_index(names="unit"), on="firm")
     starts = np.maximum(firms.opened.to_numpy()[rows.firm], first)
     return rows.assign(sample_id=name, first=starts, last=np.minimum(rows.closed, last))
+
+
+def _advance_counts(plan: Plan, strata: list[Stratum]) -> Ints:
+    """Every certain firm, and the one share of each other stratum (two firms at least) that gives the planned size."""
+    sizes, drawn = np.array([(len(members), count) for _, members, count in strata]).T
+    shares = np.linspace(0.1, 1, 181)[:, None]
+    options = np.where(drawn == sizes, drawn, np.maximum(2, np.rint(shares * drawn))).astype(np.int64)
+    wanted = drawn.sum() * plan.size.advance_firms / plan.size.firms
+    return options[np.abs(options.sum(axis=1) - wanted).argmin()]
 
 
 def _strata(plan: Plan, firms: pd.DataFrame, size: Floats, first: int) -> Iterator[Stratum]:

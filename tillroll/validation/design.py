@@ -31,7 +31,8 @@ def design_faults(sample: pd.DataFrame, tolerance: float) -> Iterator[str]:
         yield fault(
             rows,
             "weight",
-            f"the {len(rows)} firms of stratum {stratum} have weights that sum to {rows.weight.sum():g}, but its size is "
+            f"the {len(rows)} firms of stratum {stratum} have weights that sum to {rows.weight.sum():g}, but "
+            "its size is "
             f"{rows.stratum_size.iloc[0]}. Correct one of them; a firm that has closed stays in, with its last_month.",
         )
     thin = sample[sample.advance_weight * CERTAIN < sample.weight * (1 - tolerance)]
@@ -45,11 +46,13 @@ def design_faults(sample: pd.DataFrame, tolerance: float) -> Iterator[str]:
             yield fault(
                 rows,
                 "first_month",
-                f"sample {new.sample_id} shares no month with sample {old.sample_id}, so they cannot be linked. Overlap them by a month.",
+                f"sample {new.sample_id} shares no month with sample {old.sample_id}, so they cannot be linked. "
+                "Overlap them by a month.",
             )
         elif new.last < old.last != OPEN:
             yield fault(
                 rows,
                 "last_month",
-                f"sample {new.sample_id} ends before sample {old.sample_id}, which it should follow. Births belong to the sample in force.",
+                f"sample {new.sample_id} ends before sample {old.sample_id}, which it should follow. Births "
+                "belong to the sample in force.",
             )

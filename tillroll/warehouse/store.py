@@ -40,7 +40,9 @@ class Session:
     connection: duckdb.DuckDBPyConnection
 
     def query(self, text: str, **given: Any) -> pd.DataFrame:
-        """Runs SQL. A DataFrame or Arrow table is visible as a table of its name; anything else is the parameter `$name`."""
+        """Runs SQL. A DataFrame or Arrow table is visible as a table of its name; anything else is the
+        parameter `$name`.
+        """
         frames = {name: value for name, value in given.items() if isinstance(value, pd.DataFrame | pa.Table)}
         for name, frame in frames.items():
             self.connection.register(name, frame)

@@ -39,7 +39,9 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Deck:
-    """The units of the advance subsample that are due in a month and the one before. `rows` are theirs in the history."""
+    """The units of the advance subsample that are due in a month and the one before. `rows` are theirs in the
+    history.
+    """
 
     rows: Ints
     industry: Ints

@@ -14,7 +14,9 @@ PERSISTENCE = 0.5  # the correlation of a unit's forecast errors in two months w
 
 @dataclass(frozen=True)
 class Completed:
-    """Draws x units: what each unit adds to the top and bottom of the link, before weighting; zero if it is left out."""
+    """Draws x units: what each unit adds to the top and bottom of the link, before weighting; zero if it is
+    left out.
+    """
 
     deck: Deck
     top: Floats

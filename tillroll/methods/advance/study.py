@@ -43,7 +43,7 @@ def simulate_month(history: History, month: int, *, draws: int, seed: int, detai
     passed, early = history.in_base[deck.rows, month], history.early[deck.rows, month]
     chance = propensities(deck, current, early) if (known & ~early).any() else USUAL_RESPONSE
     responded = known & (generator(seed, "study", history.months[month]).random((draws, len(known))) < chance)
-    # Here the truth is the subsample's own link, so it has no wider sample, and units that never answered are not in it.
+    # The truth is the subsample's own link: there is no wider sample, and units that never answered are not in it.
     certain, weight = deck.full_weight <= CERTAIN, deck.weight * known
     truth = ratio((weight * current) @ deck.membership, (weight * deck.previous) @ deck.membership)
     deck = replace(
@@ -96,13 +96,14 @@ def _herfindahl(history: History, month: int) -> Floats:
     """The estimated sum of squared percentage shares, from the whole sample."""
     weight, sales = np.nan_to_num(history.weight[:, month]), np.nan_to_num(history.values[:, month])
     squares, totals = (np.bincount(history.industry, weight * sales**power, len(history.models)) for power in (2, 1))
-    return 1e4 * ratio(squares.astype(float), totals**2.0)
+    return 1e4 * ratio(squares.astype(float), totals.astype(float) ** 2)
 
 
 def choose_policy(errors: pd.DataFrame) -> tuple[str, str]:
     """From one industry's MAE by month and method: the policy, and why.
 
-    It starts as `updated`. The months are replayed in order, and the policy in force gives way only to one that has been
+    It starts as `updated`. The months are replayed in order, and the policy in force gives way only to one that
+    has been
     clearly and steadily better.
     """
     policy, why = (

@@ -30,7 +30,7 @@ def classify(stores: pd.DataFrame, *, best: bool) -> pd.DataFrame:
     chained = stores.groupby("firm_id", sort=False).area.transform("size") > 1
     free = pd.Series(True, stores.index) if best else chained & (stores.payroll > 0)
     role = np.select([stores.in_panel, own, tied, free], ["panel", "store", "tied", "free"], "ignored")
-    # The paper shares a chain's return out by payroll. That hides how stores differ, so `best` learns from true figures.
+    # The paper shares a chain's return out by payroll. That hides how stores differ, so `best` avoids it.
     shared = (stores.value * stores.payroll / by_unit.payroll.transform("sum")).where(stores.in_base)
     train = stores.store_sales.fillna(shared.where(single if best else chained)).where(stores.payroll > 0)
     if (train > 0).sum() < ENOUGH:
@@ -58,7 +58,9 @@ def persistence(now: pd.Series, other: pd.Series) -> float:
 
 @dataclass(frozen=True)
 class Predicted:
-    """By store, its sales and their own standard deviation; by area, the variance that the parameters add to the free stores' sum."""
+    """By store, its sales and their own standard deviation; by area, the variance that the parameters add to
+    the free stores' sum.
+    """
 
     sales: pd.Series
     sd: pd.Series
