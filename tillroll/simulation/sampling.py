@@ -20,7 +20,8 @@ def draw_sample(plan: Plan, universe: Universe, trade: Trade, name: str) -> pd.D
     firms, stores = universe.firms, universe.stores
     trading = ((stores.closed >= first) & (stores.opened <= first)) | (firms.opened.to_numpy()[stores.firm] > first)
     # The office knows a firm's size only roughly.
-    size = np.bincount(stores.firm, trade.usual * trading, len(firms)) * np.exp(normal(random, len(firms), 0.25))
+    size = np.bincount(stores.firm, trade.usual * trading, len(firms)).astype(np.float64)
+    size *= np.exp(normal(random, len(firms), 0.25))
     strata = list(_strata(plan, firms[(firms.closed >= first) & (firms.opened <= last)], size, first))
 
     parts = []
