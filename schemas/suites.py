@@ -10,6 +10,7 @@ from tillroll.schemas.datasets import Dataset
 
 KINDS = {"number": "a number", "integer": "a whole number", "month": "a month", "date": "a date"}
 UNKNOWN = {
+    "area": ("the area is unknown", "Correct it, or add it to the areas file."),
     "unit_id": ("the unit is in no sample", "Correct it, or add the unit to the sample."),
     "industry": ("the industry is unknown", "Correct it, or add it under [industries] in survey.toml."),
 }

@@ -98,6 +98,8 @@ def _known(dataset: Dataset, codes: dict[str, set[str]], settings: Settings) -> 
     if settings.industries and "industry" in dataset.names:
         sums = {"total", *settings.aggregates} if dataset.name in ("panel_sales", "tax_totals") else set()
         known["industry"] = codes["industry"] | sums
+    if codes["area"] and dataset.name in ("frame", "panel_sales"):
+        known["area"] = codes["area"]
     return known
 
 

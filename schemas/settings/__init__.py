@@ -32,7 +32,7 @@ def load_settings(folder: Path) -> Settings:
     if not path.is_file():
         raise Refusal(f"{folder} has no survey.toml, so it is not a survey. Start one with: tillroll init {folder}")
     try:
-        given = tomllib.loads(decode(path.read_bytes(), "cp1252", "survey.toml"))
+        given = tomllib.loads(decode(path.read_bytes(), "cp1252", "survey.toml").replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise Refusal(
             f"survey.toml is not valid TOML: {error}. Mend that line; text goes in straight quotes."

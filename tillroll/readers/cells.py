@@ -1,6 +1,5 @@
 """Gives a column of cells its type. Each distinct text is parsed once, and plain numbers all at once."""
 
-import re
 import unicodedata
 from collections.abc import Collection
 
@@ -9,14 +8,14 @@ import pandas as pd
 
 from tillroll.errors import Refusal
 from tillroll.readers.sheets import NUMBER, cell_text
-from tillroll.readers.values import Ambiguous, is_missing, parse_dates, parse_numbers
+from tillroll.readers.values import Ambiguous, is_missing, parse_dates, parse_number, parse_numbers
 from tillroll.schemas.datasets import Kind
 from tillroll.schemas.settings.reading import Reading
 
 INVISIBLE = "\u200b\u200e\u200f\ufeff"
 CURES = {
     "number": 'the decimal mark could be the dot or the comma. Set decimal = "." or "," under [reading] (or --decimal)',
-    "date": 'day and month could be either way round. Set date_order = "mdy" or "dmy" under [reading] (or --date-order)',
+    "date": 'day and month could be swapped. Set date_order = "mdy" or "dmy" under [reading] (or --date-order)',
 }
 
 
@@ -73,10 +72,11 @@ def typed(
 
 
 def restore_codes(values: pd.Series, known: Collection[str]) -> pd.Series:
-    """Undoes what a spreadsheet does to codes, `01` to `1` and `441` to `441.0`, where one known code fits."""
+    """Undoes `01` to `1`, `441` to `441.0` or a change of case, where one known code fits."""
 
     def bare(code: str) -> str:
-        return re.sub(r"^0*([0-9]+?)([.,]0+)?$", r"\1", code)
+        number = parse_number(code, ".") if len(code) < 16 else None
+        return str(int(number)) if number is not None and number.is_integer() else code.casefold().removesuffix(",0")
 
     if not len(known):
         return values.str.replace(r"^([0-9]+)\.0$", r"\1", regex=True)

@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -34,6 +34,7 @@ class Sheet:
     cells: pd.DataFrame
     names: list[str] | None = None
     delimiter: str = ""
+    legacy: bool = False  # its letters rest on the code page that was assumed
 
 
 def open_sheets(path: Path, name: str, code_page: str) -> list[Sheet]:
@@ -47,7 +48,9 @@ def open_sheets(path: Path, name: str, code_page: str) -> list[Sheet]:
             return [_parquet(content, name)]
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return _workbook(content, name)
-        return [_delimited(decode(content, code_page, name), name)]
+        text = decode(content, code_page, name)
+        legacy = not content.isascii() and b"\0" not in content and "\ufffd" in content.decode(errors="replace")
+        return [replace(_delimited(text, name), legacy=legacy)]
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, CalamineError, pa.ArrowException) as error:
         cause = getattr(error, "strerror", None) or "it is damaged, cut short or protected by a password"
         raise Refusal(f"{name} cannot be read: {cause}. Save or copy it again.") from None

@@ -57,10 +57,11 @@ def read_table(
             codes.str.lower() if column.choices else restore_codes(codes, (known_codes or {}).get(column.name, ()))
         )
         if not column.choices and not restored.equals(codes):
-            parsed.notes.append(
-                f"{name}, column {column.name}: codes that a spreadsheet had made numbers were restored."
-            )
+            parsed.notes.append(f"{name}, column {column.name}: codes were restored to their known form.")
         parsed.rows[column.name] = restored
+    if sheets[0].legacy:
+        code_page = settings.reading.encoding
+        parsed.notes.append(f"{name} is not Unicode and was read as {code_page}. If wrong, set [reading] encoding.")
     return parsed
 
 
@@ -172,7 +173,7 @@ def _records(
         if not words or all(cells[i] for i in needed) and len(needed) > 1 and not TOTAL.fullmatch(words[0]):
             return not words
         if TOTAL.fullmatch(words[0]):
-            return not all(cells[i] for i in needed) or "industry" not in places
+            return not all(cells[i] for i in needed) or cells.index(words[0]) not in places.get("industry", [])
         prose = bool(re.match(r"[#*(]|.*[^\W\d]{2}.*[:\s]", words[0]))
         return (prose and len(words) == 1) or not any(cells[i] for i in needed)
 
