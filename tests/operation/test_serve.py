@@ -75,7 +75,7 @@ def test_a_backfill_from_the_form(served, browser):
     folder, address, ids = served
     page = browser.new_page(viewport={"width": 1200, "height": 900})
     page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
     page.goto(f"{address}/deployments/deployment/{ids['backfill']}/run")
     page.get_by_text("The first release to make").wait_for()
     page.locator("textarea").nth(1).fill("2022-02")
@@ -86,7 +86,8 @@ def test_a_backfill_from_the_form(served, browser):
     done = {"state": {"type": {"any_": ["COMPLETED"]}}, "deployment_id": {"any_": [ids["backfill"]]}}
     wait_for(lambda: post(address, "flow_runs/filter", flow_runs=done))
     assert {"2022-02", "2022-03", "2022-04"} <= {path.name for path in (folder / "releases").iterdir()}
-    page.goto(f"{address}/artifacts/key/headline-2022-04")
+    artifacts = {artifact["key"]: artifact["id"] for artifact in post(address, "artifacts/filter")}
+    page.goto(f"{address}/artifacts/artifact/{artifacts['headline-2022-04']}")
     page.get_by_text("Florists").first.wait_for()
     page.screenshot(path=folder / "backfill-artifact.png")
 

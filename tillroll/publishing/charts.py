@@ -14,7 +14,7 @@ def quantity(field: str, title: str | None = None, **scale: Any) -> dict[str, An
         "type": "quantitative",
         "title": title,
         "scale": {"zero": False, **scale},
-        "axis": {"format": "~s"},
+        "axis": {"format": "~s", "labelExpr": "replace(datum.label, 'G', 'B')"},
     }
 
 
