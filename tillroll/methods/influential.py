@@ -174,7 +174,7 @@ def m_estimate(
     residuals[open_] = problem.residuals(np.array([slope]))[0]
     status, curve = "treated", pd.Series(dtype=float)
     if phi is None:
-        status, phi, curve = _search(problem, residuals[open_])
+        status, phi, curve = _search(problem, slope)
     if status == "treated":
         chosen = np.array([phi])
         fitted = problem.slope(chosen)
@@ -186,11 +186,12 @@ def m_estimate(
     return MEstimate(values, weights, status, slope, residuals, phi, curve)  # type: ignore[arg-type]
 
 
-def _search(problem: _Problem, robust: Floats) -> tuple[str, float, pd.Series]:
+def _search(problem: _Problem, slope: float) -> tuple[str, float, pd.Series]:
     """The MSE has a kink at each residual and may have several minima, so all the stretches between them are tried."""
     untreated = problem.residuals(problem.slope(np.array([np.inf])))[0]
     sized = np.abs if problem.sides == 2 else np.positive
-    ranked, far = np.sort(sized(robust))[::-1], outliers(robust) & (sized(robust) > 0)
+    robust = (problem.w - 1) * (problem.y - slope * problem.x)  # each unit's pull on the total, whatever v is
+    ranked, far = np.sort(sized(problem.residuals(np.array([slope]))[0]))[::-1], outliers(robust) & (sized(robust) > 0)
     top = float(max(sized(untreated).max(), 0))
     if not far.any() or not top:
         return "nothing-to-treat", top, pd.Series(dtype=float)
