@@ -41,6 +41,8 @@ def simulate_month(history: History, month: int, *, draws: int, seed: int, detai
     deck = history.deck(month)
     current, known = history.values[deck.rows, month], history.reported[deck.rows, month]
     passed, early = history.in_base[deck.rows, month], history.early[deck.rows, month]
+    if detail:  # as in the paper, only nonresponse takes a unit out of the link; `auto` also counts what edits take out
+        deck, passed = replace(deck, matched=known), known
     chance = propensities(deck, current, early) if (known & ~early).any() else USUAL_RESPONSE
     responded = known & (generator(seed, "study", history.months[month]).random((draws, len(known))) < chance)
     # The truth is the subsample's own link: there is no wider sample, and units that never answered are not in it.
