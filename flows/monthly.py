@@ -93,8 +93,7 @@ def backfill(folder: str, first_month: Month, last_month: Month, as_of: date | N
         folder: The survey's folder on the machine that runs it.
         first_month: The first release to make, as YYYY-MM.
         last_month: The last release to make, as YYYY-MM.
-        as_of: Leave empty, and each month sees what was known on its own due date. With a date, all see what
-        was known then.
+        as_of: Leave empty, and each month sees what was known on its own due date; or give one date for all.
     """
     if first_month > last_month:
         raise Refusal(f"The first month, {first_month}, is after the last, {last_month}.")
