@@ -32,7 +32,7 @@ def deployments(folder: Path) -> list[Any]:
         "entrypoint_type": EntrypointType.MODULE_PATH,
     }
     return [
-        flows.monthly.to_deployment("monthly", schedule=schedule(settings.calendar, date.today()), **shared),
+        flows.monthly.to_deployment("monthly", schedules=[schedule(settings.calendar, date.today())], **shared),
         flows.backfill.to_deployment("backfill", **shared),
         flows.rerun.to_deployment("rerun", **shared),
     ]

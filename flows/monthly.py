@@ -38,7 +38,7 @@ def _as_task(name: str, run: Run) -> Any:
         with plain_errors(run):
             return step_function(name)(run)
 
-    return task(work, name=name, task_run_name=f"{name} {run.month}", cache_policy=NO_CACHE, persist_result=False)()
+    return task(name=name, task_run_name=f"{name} {run.month}", cache_policy=NO_CACHE, persist_result=False)(work)()
 
 
 @flow(name="release", flow_run_name="release {month}", persist_result=False)

@@ -26,7 +26,7 @@ def suite(
     the Data Docs. An expectation marked `structural` refuses the file however few rows fail it.
     """
     facts = {}
-    expectations = [
+    expectations: list[Any] = [
         gxe.ExpectTableRowCountToBeBetween(
             min_value=1,
             meta=_meta(

@@ -40,7 +40,7 @@ def advance(run: Run) -> Tables:
     randoms = [generator(run.settings.seed, "advance", code, run.month) for code in industries]
     errors = link_errors(deck, current, passed, _weights(run, names[deck.rows]), randoms)
 
-    rows, values, sources = [], current.copy(), np.where(responded, None, "link")
+    rows, values, sources = [], current.copy(), np.full(len(current), "link", dtype=object)
     for position, (code, policy) in enumerate(zip(industries, choices.policy, strict=True)):
         own, result = deck.industry == position, completed[policy]
         link, flag = _link(run, code, *(pd.Series(sums[0], industries) for sums in result.sums()))
@@ -77,7 +77,7 @@ def _reported_share(deck: Deck, responded: np.ndarray) -> Floats:
 def _choices(run: Run, history: History) -> pd.DataFrame:
     setting, industries = run.settings.advance.imputation, run.hierarchy.industries
     wanted = [setting if isinstance(setting, str) else setting.get(code, "auto") for code in industries]
-    surveyed = np.isfinite(history.values).any(axis=0)
+    surveyed = np.isfinite(history.values).sum(axis=0)
     past = [
         month
         for month in range(len(surveyed) - 1 - STUDIED, len(surveyed) - 1)

@@ -43,7 +43,8 @@ def _on_cluster(
     import distributed
     from prefect_dask import get_dask_client
 
-    with get_dask_client(address=address, set_as_default=False) as client:
+    options: dict[str, Any] = {"address": address, "set_as_default": False}
+    with get_dask_client(**options) as client:
         futures = {client.submit(partial(call, function, own), pure=False): i for i, own in enumerate(calls)}
         for future in distributed.as_completed(futures, loop=client.loop):
             yield futures[future], future.result()

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 import great_expectations as gx
 import pandas as pd
@@ -44,7 +45,7 @@ class Validator:
             with warnings.catch_warnings(action="ignore"):
                 batch = self.batches.get_batch({"dataframe": table})
                 options = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
-                result = batch.validate(gx.ExpectationSuite(dataset.name, expectations), result_format=options)
+                result: Any = batch.validate(gx.ExpectationSuite(dataset.name, expectations), result_format=options)
             if any(not outcome.success and not outcome.result for outcome in result.results) and len(table):
                 raise RuntimeError("an expectation could not be evaluated")
         except Exception as error:
@@ -64,7 +65,7 @@ class Validator:
         self._keep_page(name, result)
         return pd.DataFrame(faults, columns=FAULT).drop_duplicates("row").sort_values("row")
 
-    def _keep_page(self, name: str, result: object) -> None:
+    def _keep_page(self, name: str, result: Any) -> None:
         try:
             page = DefaultJinjaPageView().render(ValidationResultsPageRenderer().render(result))
         except Exception as error:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -155,6 +156,9 @@ def _picked(series: pd.Series, options: Options, rung: str) -> Model:
 
     # The calendar is tested with the outliers held, so that every AICC is of the same data and outliers.
     outliers = found_outliers(output)
+    if options.user is not None:  # a large holiday effect must not be mistaken for outliers before it is tested
+        with suppress(x13.X13Error):
+            outliers = found_outliers(search(replace(model, user=True)))
 
     def aicc(candidate: Model) -> float:
         try:
