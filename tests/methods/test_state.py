@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,6 +99,12 @@ def test_areas_sum_to_the_nation_with_a_two_store_industry(tmp_path, open_page, 
         settings.write(
             f'[state]\nindustries = ["01", "03"]\nmonths = 1\nmethod = "{method}"\npublish = ["{publish}"]\n'
         )
+        settings.write('[publication]\nmap = "map.json"\n')
+    squares = [[[[x, 0], [x, 1], [x + 1, 1], [x + 1, 0], [x, 0]]] for x in range(3)]
+    shapes = [
+        {"id": a, "geometry": {"type": "Polygon", "coordinates": own}} for a, own in zip("abc", squares, strict=True)
+    ]
+    (folder / "map.json").write_text(json.dumps({"features": shapes}))
     version = release(folder)[1].folder
     state = read_csv(version / "internal/state.csv").query("measure == 'level' and month == '2022-05'")
     national = (
@@ -107,4 +115,4 @@ def test_areas_sum_to_the_nation_with_a_two_store_industry(tmp_path, open_page, 
     assert np.allclose(state.groupby("industry").estimate.sum()[["01", "03"]], national.estimate[["01", "03"]])
     assert (state.estimate >= 0).all() and (state.se[state.estimate > 0] > 0).all()
     assert {"D", "top-down"} <= set(state.query("industry == '03' and area == 'a'").flag.item().split(";"))
-    assert "Areas" in open_page(version / "public/index.html").inner_text("body")
+    assert open_page(version / "public/index.html").locator(".mark-shape path").count() == 3

@@ -100,3 +100,21 @@ def test_on_a_dask_cluster_that_loses_a_worker(survey, baseline):
             settings.write(f'dask_address = "{cluster.scheduler_address}"\n')
         assert figures(release(survey, observer=Killer())[1]) == baseline[1]
         assert killed.is_set()
+
+
+def test_two_months_caught_up_and_then_a_return_for_a_closed_month(survey, baseline):
+    release(survey, "2022-03")
+    (survey / "inbox/returns-late.csv").write_text(
+        "unit_id,month,sales,received\nunit-03-0,2022-01,120001,2022-07-10\n"
+    )
+    published = release(survey)[1]
+    assert figures(published) == baseline[1]
+    assert "Came after its month closed" in (published.folder / "internal/review.csv").read_text()
+
+
+def test_two_first_runs_at_once_queue(tmp_path):
+    command = [sys.executable, "-m", "tillroll", "run", write_survey(tmp_path), "--month", "2022-06"]
+    runs = [subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) for _ in range(2)]
+    said = "".join(run.communicate()[0] for run in runs)
+    assert [run.returncode for run in runs] == [0, 0] and "Another run is at work" in said
+    assert [path.name for path in tmp_path.glob("releases/2022-06/*")] == ["v1"]
