@@ -1,10 +1,13 @@
 """Lays out the units' past for the advance estimate and for its study."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from tillroll.methods.advance.deck import History
 from tillroll.methods.advance.industry import IndustryModel, fit_industry
+from tillroll.methods.common import as_matrix, positions
 from tillroll.methods.seasonal.model import holidays_of
 from tillroll.tasks.run import Job, Run
 from tillroll.warehouse import sql
@@ -28,21 +31,16 @@ def load_history(run: Run, month: pd.Period) -> tuple[History, pd.Index, list[st
 
     rows = run.query(sql("advance_history"), first=str(months[0]), last=str(month))
     unit, names = pd.factorize(rows.unit_id, sort=True)
-    column = months.astype(str).get_indexer(rows.month)
-
-    def spread(name: str, blank: object) -> np.ndarray:
-        matrix = np.full((len(names), len(months)), blank)
-        matrix[unit, column] = rows[name]
-        return matrix
-
+    column = positions(rows.month, months.astype(str))
+    spread = partial(as_matrix, (len(names), len(months)), (unit, column))
     history = History(
         months,
-        spread("value", np.nan),
-        reported=spread("reported", False),
-        in_base=spread("in_base", False),
-        early=spread("early", False),
-        weight=spread("weight", np.nan),
-        advance_weight=spread("advance_weight", np.nan),
+        spread(rows.value, np.nan),
+        reported=spread(rows.reported, False),
+        in_base=spread(rows.in_base, False),
+        early=spread(rows.early, False),
+        weight=spread(rows.weight, np.nan),
+        advance_weight=spread(rows.advance_weight, np.nan),
         industry=pd.Index(industries).get_indexer(rows.groupby(unit).industry.last()),
         levels=linked.reindex(months).to_numpy().T,
         models=[fit if isinstance(fit, IndustryModel) else None for fit in fits],

@@ -1,10 +1,13 @@
 """Lines up the returns with the units due, converts their periods, edits them and applies the analysts' overrides."""
 
+from dataclasses import dataclass, replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.common import Floats
+from tillroll.methods.common import Floats, Ints, as_matrix, positions
 from tillroll.methods.design import CERTAIN
 from tillroll.methods.editing import Returns, edit_returns, period_factors
 from tillroll.methods.samples import units_due
@@ -17,6 +20,25 @@ from tillroll.warehouse import sql
 KEY = ["unit_id", "month"]
 
 
+@dataclass(frozen=True)
+class Grid:
+    """Numbers each unit-month, so that long tables are joined on one integer and not on two texts."""
+
+    units: pd.Index
+    months: pd.PeriodIndex
+
+    def cells(self, rows: pd.DataFrame) -> Ints:
+        """-1 for a row outside the grid."""
+        unit, month = positions(rows.unit_id, self.units), positions(rows.month, self.months.astype(str))
+        return np.where((unit < 0) | (month < 0), -1, unit * len(self.months) + month)
+
+    def lined_up(self, rows: pd.DataFrame, cells: pd.Series) -> pd.DataFrame:
+        """The rows' other columns for each of the cells, blank where there is no row."""
+        found = np.full(len(self.units) * len(self.months) + 1, -1)
+        found[self.cells(rows)] = np.arange(len(rows))
+        return rows.drop(columns=KEY).reset_index(drop=True).reindex(found[cells]).set_axis(cells.index)
+
+
 @step("edit", reads=["sample", "returns", "tax", "overrides"], writes=["core_edited", "core_late"])
 def edit(run: Run) -> Tables:
     sample = run.known("sample")
@@ -26,25 +48,30 @@ def edit(run: Run) -> Tables:
     due = units_due(sample, months)
 
     # A unit that is in two samples has one return, and so one edit.
-    units = due.sort_values("in_force", ascending=False, kind="stable").drop_duplicates(KEY)
-    units = units.merge(returns.rename(columns={"sales": "reported"}), on=KEY, how="left")
-    units = units.merge(run.known_by_month("tax", months)[[*KEY, "tax"]], on=KEY, how="left")
-    units = units.merge(run.known("overrides")[[*KEY, "action", "value"]], on=KEY, how="left")
+    grid = Grid(pd.Index(sample.unit_id.unique()).sort_values(), months)
+    due["cell"] = grid.cells(due)
+    units = due.sort_values("in_force", ascending=False, kind="stable").drop_duplicates("cell").reset_index(drop=True)
+    for rows in (
+        returns.rename(columns={"sales": "reported"}),
+        run.known_by_month("tax", months)[[*KEY, "tax"]],
+        run.known("overrides")[[*KEY, "action", "value"]],
+    ):
+        units = units.join(grid.lined_up(rows, units.cell))
     _refuse_empty_months(units, months)
-    units = _edited(run, units, months)
+    units = _edited(run, units, grid)
 
     deadlines = pd.DataFrame(
         {"month": months.astype(str), "cutoff": [due_date(run.settings.calendar, m) for m in months]}
     )
     deadlines.loc[deadlines.index[-1], "cutoff"] = run.as_of
-    early = run.query(sql("answered_by"), cutoffs=deadlines)
-    columns = [*KEY, "reported", "received", "tax", "edited", "source", "edit", "override", "in_base"]
-    edited = due.merge(units[columns], on=KEY).merge(early.assign(early=True), on=KEY, how="left")
-    return {"core_edited": edited.assign(early=edited.early.notna()), "core_late": _late(run, units)}
+    early = grid.cells(run.query(sql("answered_by"), cutoffs=deadlines))
+    columns = ["cell", "reported", "received", "tax", "edited", "source", "edit", "override", "in_base"]
+    edited = due.merge(units[columns], on="cell").assign(early=lambda rows: rows.cell.isin(early))
+    return {"core_edited": edited.drop(columns="cell"), "core_late": _late(run, units, grid)}
 
 
 def _refuse_empty_months(units: pd.DataFrame, months: pd.PeriodIndex) -> None:
-    answered = set(units.month[units.reported.notna() | (units.action == "replace")])
+    answered = set(units.month[units.reported.notna() | (units.action == "replace")].unique())
     for month in months.astype(str):
         if month not in answered:
             raise Refusal(
@@ -53,7 +80,7 @@ def _refuse_empty_months(units: pd.DataFrame, months: pd.PeriodIndex) -> None:
             )
 
 
-def _edited(run: Run, units: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
+def _edited(run: Run, units: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     """Adds edited, source, edit, override and in_base."""
     factor = period_factors(units.month, units.period_start, units.period_end)
     action = units.action.fillna("").to_numpy(object)
@@ -64,19 +91,13 @@ def _edited(run: Run, units: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFra
 
     settings = run.settings.edits
     if settings.method == "hb":
-        row, names = pd.factorize(units.unit_id, sort=True)
-        column = months.astype(str).get_indexer(units.month)
-
-        def spread(cells: object, blank: object) -> np.ndarray:
-            matrix = np.full((len(names), len(months)), blank)
-            matrix[row, column] = cells
-            return matrix
-
+        row, column = np.divmod(units.cell.to_numpy(), len(grid.months))
+        spread = partial(as_matrix, (len(grid.units), len(grid.months)), (row, column))
         returns = Returns(
             values=spread(values, np.nan),
             decided=spread(action != "", False),
             tax=spread(units.tax, np.nan),
-            later=np.dstack([spread(_later(run, units, months, lead), np.nan) for lead in (1, 2)]),
+            later=np.dstack([spread(_later(run, units, grid, lead), np.nan) for lead in (1, 2)]),
             stratum=spread(units.groupby(["sample_id", "stratum"]).ngroup(), 0),
             certain=spread(units.weight <= CERTAIN, False),
             industry=spread(pd.factorize(units.industry, sort=True)[0], 0),
@@ -90,21 +111,18 @@ def _edited(run: Run, units: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFra
     return units.assign(edited=values, source=source, edit=failed, override=action, in_base=in_base)
 
 
-def _later(run: Run, units: pd.DataFrame, months: pd.PeriodIndex, lead: int) -> Floats:
+def _later(run: Run, units: pd.DataFrame, grid: Grid, lead: int) -> Floats:
     """Each unit's return for `lead` months on, as it was known at the cutoff of the row's own month."""
-    earlier = {str(month + lead): month for month in months[:-lead]}
+    cutoffs = {str(month + lead): run.timetable.cutoff(month) for month in grid.months[:-lead]}
     with run.warehouse.session() as session:
-        cutoffs = {label: run.timetable.cutoff(month) for label, month in earlier.items()}
         later = session.known_at_cutoffs(DATASETS["returns"], cutoffs)
-    later["month"] = later.month.map({label: str(month) for label, month in earlier.items()}).astype("str")
-    return units[KEY].merge(later, on=KEY, how="left").sales.to_numpy(float)
+    return replace(grid, months=grid.months + lead).lined_up(later[[*KEY, "sales"]], units.cell).sales.to_numpy(float)
 
 
-def _late(run: Run, units: pd.DataFrame) -> pd.DataFrame:
+def _late(run: Run, units: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     """Returns that came after their month closed, and that no override has dealt with."""
-    now = run.known("returns").dropna(subset="sales")
-    late = now.merge(units.loc[units.override == "", [*KEY, "reported"]], on=KEY)
-    late = late[late.sales != late.reported]
+    now = grid.lined_up(run.known("returns"), units.cell)
+    late = units[KEY].join(now)[now.sales.notna() & (now.sales != units.reported) & (units.override == "")]
     if len(late):
         reopening = run.timetable.annual_revision + 12
         run.note(

@@ -102,7 +102,8 @@ def _table(panel: SamplePanel, totals: Totals, industries: list[str], groups: li
     }
     index = pd.MultiIndex.from_product([industries, panel.months[1:].astype(str)], names=["industry", "month"])
     table = pd.DataFrame({name: values[:, 1:].ravel() for name, values in cells.items()}, index).reset_index()
-    return table.assign(sample_id=panel.sample_id, in_force=table.month.isin(panel.rows.month[panel.rows.in_force]))
+    in_force = panel.rows.month[panel.rows.in_force].unique()
+    return table.assign(sample_id=panel.sample_id, in_force=table.month.isin(in_force))
 
 
 def _note_calibration(run: Run, totals: pd.DataFrame) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.common import Floats, Ints
+from tillroll.methods.common import Floats, Ints, positions
 from tillroll.methods.imputation import Imputed, NoReporters, Panel, impute
 from tillroll.tasks.run import Run
 
@@ -37,10 +37,10 @@ def imputed_panels(run: Run, table: pd.DataFrame, observed: Floats) -> Iterator[
     earlier = table.iloc[:0].assign(value=np.nan)
     for sample_id, rows in table.groupby("sample_id", sort=False):
         # A sample that is surveyed beside the old one begins with its first return.
-        rows = rows[rows.in_force | (rows.month >= min(rows.month[rows.observed.notna() | rows.in_force]))]
+        rows = rows[rows.in_force | (rows.month >= rows.month[rows.observed.notna() | rows.in_force].min())]
         units = rows.drop_duplicates("unit_id").set_index("unit_id")
         months = pd.period_range(pd.Period(rows.month.min(), "M") - 1, rows.month.max(), freq="M")
-        cells = (units.index.get_indexer(rows.unit_id), months.astype(str).get_indexer(rows.month))
+        cells = (positions(rows.unit_id, units.index), positions(rows.month, months.astype(str)))
         start = earlier[earlier.month == str(months[0])].set_index("unit_id").reindex(units.index)
         values, tax = np.full((2, len(units), len(months)), np.nan)
         due, base = np.zeros((2, *values.shape), dtype=bool)

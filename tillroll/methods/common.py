@@ -3,7 +3,10 @@
 import hashlib
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -21,3 +24,27 @@ def derive_seed(seed: int, *labels: object) -> int:
 def generator(seed: int, *labels: object) -> np.random.Generator:
     """The random stream named by the labels."""
     return np.random.default_rng(derive_seed(seed, *labels))
+
+
+def group_sums(group: Ints, values: ArrayLike) -> Floats:
+    """For each element, the sum over its group, leaving out NaN. Groups are numbered from 0."""
+    return np.bincount(group, np.nan_to_num(values)).astype(float)[group]
+
+
+def group_means(group: Ints, values: Floats) -> Floats:
+    """Likewise the mean, which is NaN where a group has no value."""
+    count = group_sums(group, np.isfinite(values))
+    return group_sums(group, values) / np.where(count > 0, count, np.nan)
+
+
+def as_matrix(shape: tuple[int, int], cells: tuple[Ints, Ints], values: ArrayLike, blank: object) -> NDArray:
+    """The values in their cells, given as rows and columns, and `blank` elsewhere."""
+    matrix = np.full(shape, blank)
+    matrix[cells] = values
+    return matrix
+
+
+def positions(codes: pd.Series | pd.Index, among: pd.Series | pd.Index) -> Ints:
+    """Where each code stands, or -1. As `get_indexer`, without making a Python object of each of millions of codes."""
+    wanted, known = (pa.array(own.astype("str").array) for own in (codes, among))
+    return pc.index_in(wanted, value_set=known).fill_null(-1).to_numpy().astype(np.int64)

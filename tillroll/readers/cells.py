@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
+from tillroll.methods.common import positions
 from tillroll.readers.sheets import NUMBER, cell_text
 from tillroll.readers.values import Ambiguous, is_missing, parse_dates, parse_number, parse_numbers
 from tillroll.schemas.datasets import Kind
@@ -73,17 +74,31 @@ def typed(
 
 def restore_codes(values: pd.Series, known: Collection[str]) -> pd.Series:
     """Undoes `01` to `1`, `441` to `441.0` or a change of case, where one known code fits."""
-
-    def bare(code: str) -> str:
-        number = parse_number(code, ".") if len(code) < 16 else None
-        return str(int(number)) if number is not None and number.is_integer() else code.casefold().removesuffix(",0")
-
     if not len(known):
         return values.str.replace(r"^([0-9]+)\.0$", r"\1", regex=True)
-    strangers = values[values.notna() & ~values.isin(known)].unique()
-    if not len(strangers):
+    codes = pd.Series(list(known), dtype="str")
+    strange = values.notna() & (positions(values, codes) < 0)
+    if not strange.any():
         return values
-    candidates = pd.Series(list(known), [bare(code) for code in known], dtype="str")
-    candidates = candidates[~candidates.index.duplicated(keep=False)]
-    found = {code: candidates[bare(code)] for code in strangers if bare(code) in candidates.index}
-    return values.map(found).fillna(values).astype("str") if found else values
+    bare = _bare(codes)
+    candidates = codes.set_axis(bare)[~bare.duplicated(keep=False).to_numpy()]
+    strangers = _bare(values[strange].drop_duplicates())
+    found = strangers[positions(strangers, bare) >= 0].map(candidates).dropna()
+    return (
+        values.map(dict(zip(values[found.index], found, strict=True))).fillna(values).astype("str")
+        if len(found)
+        else values
+    )
+
+
+def _bare(codes: pd.Series) -> pd.Series:
+    """What is left of each code however a spreadsheet wrote it."""
+
+    def whole(code: str) -> str:
+        number = parse_number(code, ".")
+        return str(int(number)) if number is not None and number.is_integer() else code.lower().removesuffix(",0")
+
+    digits = codes.str.fullmatch("[0-9]{1,15}")
+    bare = codes.str.lower().str.removesuffix(",0").mask(digits, codes[digits].str.replace("^0+(.)", r"\1", regex=True))
+    numeric = codes[~digits & codes.str.fullmatch("[^A-DF-Za-df-z]{1,15}") & codes.str.contains("^[^Ee]")]
+    return bare.mask(codes.index.isin(numeric.index), numeric.map(whole)) if len(numeric) else bare

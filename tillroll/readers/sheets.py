@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.csv as arrow_csv
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
@@ -106,6 +107,31 @@ def _delimited(text: str, name: str) -> Sheet:
     _limit(text.count("\n"), MAX_ROWS, "rows", name)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     delimiter = declared[1] if declared else max(DELIMITERS, key=lambda mark: _regularity(text[:65536], mark))
+    cells = _regular_cells(text, delimiter)
+    return Sheet("", _any_cells(text, delimiter, name) if cells is None else cells, delimiter=delimiter)
+
+
+def _regular_cells(text: str, delimiter: str) -> pd.DataFrame | None:
+    """The quick way, for a file with one record of equal width on each line and no padding. None for any other."""
+    if not delimiter.isascii() or text[:1] in "\n " or any(mark in text for mark in ("\n\n", "\n ", f"{delimiter} ")):
+        return None
+    names = [str(position) for position in range(text.count(delimiter, 0, text.find("\n") + 1) + 1)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    lines = text.count("\n") + (not text.endswith("\n"))
+    if len(table) != lines or text.count('"') % 2:
+        return None
+    return table.to_pandas().set_axis(range(len(names)), axis=1).set_axis(pd.RangeIndex(1, lines + 1))
+
+
+def _any_cells(text: str, delimiter: str, name: str) -> pd.DataFrame:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
     rows, lines, line = [], [], 1
     try:
@@ -121,7 +147,7 @@ def _delimited(text: str, name: str) -> Sheet:
         raise Refusal(f"{name}, row {line}: a quotation mark is never closed. Close or remove it.") from None
     width = max(map(len, rows), default=0)
     padded = [row if len(row) == width else [*row, *[None] * (width - len(row))] for row in rows]
-    return Sheet("", pd.DataFrame(padded, lines, dtype="str"), delimiter=delimiter)
+    return pd.DataFrame(padded, lines, dtype="str")
 
 
 def _regularity(head: str, delimiter: str) -> tuple[int, int]:

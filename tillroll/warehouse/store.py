@@ -33,6 +33,10 @@ def dataset_sql(name: str, dataset: Dataset, **identifiers: str) -> str:
     return sql(name, **usual | identifiers)
 
 
+def _for_pandas(kind: pa.DataType) -> pa.DataType:
+    return pa.timestamp("us") if pa.types.is_date(kind) else pa.float64() if pa.types.is_decimal(kind) else kind
+
+
 @dataclass(frozen=True)
 class Session:
     """An open transaction."""
@@ -40,19 +44,18 @@ class Session:
     connection: duckdb.DuckDBPyConnection
 
     def query(self, text: str, **given: Any) -> pd.DataFrame:
-        """Runs SQL. A DataFrame or Arrow table is visible as a table of its name; anything else is the
-        parameter `$name`.
-        """
+        """Runs SQL. A DataFrame or Arrow table is visible under its name; anything else is the parameter `$name`."""
         frames = {name: value for name, value in given.items() if isinstance(value, pd.DataFrame | pa.Table)}
         for name, frame in frames.items():
-            self.connection.register(name, frame)
-        cursor = self.connection.execute(text, {name: given[name] for name in given.keys() - frames})
-        texts = [column[0] for column in cursor.description if str(column[1]) == "VARCHAR"]
-        result = cursor.df()
+            arrow = frame if isinstance(frame, pa.Table) else pa.Table.from_pandas(frame, preserve_index=False)
+            self.connection.register(name, arrow)
+        relation = self.connection.sql(text, params={name: given[name] for name in given.keys() - frames})
+        result = pa.table({}) if relation is None else relation.to_arrow_table()
         for name in frames:
             self.connection.unregister(name)
-        # A text column with no text in it comes back untyped.
-        return result.astype({name: "str" for name in texts if result[name].dtype == object})
+        # By way of Arrow, text reaches pandas without a Python object for each cell.
+        wanted = [field.with_type(_for_pandas(field.type)) for field in result.schema]
+        return result.cast(pa.schema(wanted)).to_pandas()
 
     def read(self, table: str, columns: str = "*") -> pd.DataFrame:
         """A table in the order in which it was written."""
@@ -70,7 +73,7 @@ class Session:
     def digest(self, table: str) -> str:
         """Changes when the content of a table does, whatever the order of its rows."""
         query = f"SELECT count(*), sum(hash(t)::HUGEINT) FROM {table} AS t"
-        return str(self.connection.execute(query).fetchone())
+        return str(self.connection.sql(query).fetchall())
 
     def known(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
         """A dataset as it stood on a date, in the order of its key."""

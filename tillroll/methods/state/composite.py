@@ -3,29 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats
+from tillroll.methods.common import Floats, group_means, group_sums
 from tillroll.methods.replicated import join_flags
 
 RATIO = (0.5, 2.0)  # how far `best` scales its modelled stores; the raking takes the rest
+AREA_PERSISTENCE = 0.7  # the correlation over a year of the error in an area's effect
 ESTIMATORS = {"estimate": "se", "top_down": "top_down_se", "bottom_up": "bottom_up_se"}
 
 
 def top_down(stores: pd.DataFrame, totals: pd.DataFrame, areas: int) -> tuple[Floats, Floats]:
     """Each detailed industry's `estimate`, with its `se`, shared out by payroll; or by stores where none has any."""
-    level, variance = np.zeros((2, areas))
-    for industry, own in stores.groupby("industry"):
-        payroll = own.payroll.dropna() if own.payroll.sum() > 0 else pd.Series(1.0, own.index)
-        cells = payroll.groupby(own.a).agg(["sum", "count", "var"]).reindex(range(areas))
-        share = cells["sum"].fillna(0).to_numpy() / payroll.sum()
-        # One store, or stores all alike, show no spread. The cell's payroll is then wholly uncertain.
-        spread = (
-            (cells["count"] * cells["var"])
-            .where(cells["var"] > 0, cells["sum"] ** 2 / cells["count"])
-            .fillna(0)
-            .to_numpy()
-        )
-        level += share * totals.estimate[industry]
-        variance += (share * totals.se[industry]) ** 2 + (totals.estimate[industry] / payroll.sum()) ** 2 * spread
+    payroll, a, d = (stores[name].to_numpy() for name in ("payroll", "a", "d"))
+    payroll, cell = np.where(group_sums(d, payroll) > 0, payroll, 1.0), d * areas + a
+    count, sums, squares = (
+        np.bincount(cell, np.nan_to_num(terms), len(totals) * areas).reshape(-1, areas)
+        for terms in (np.isfinite(payroll), payroll, (payroll - group_means(cell, payroll)) ** 2)
+    )
+    # One store, or stores all alike, show no spread. The cell's payroll is then wholly uncertain.
+    spread = np.where(
+        squares > 1e-20 * sums**2, squares * count / np.maximum(count - 1, 1), sums**2 / np.maximum(count, 1)
+    )
+    whole = np.where(sums.any(axis=1), sums.sum(axis=1), np.inf)
+    per_payroll, its_se = (totals[name].to_numpy() / whole for name in ("estimate", "se"))
+    level, variance = per_payroll @ sums, its_se**2 @ sums**2 + per_payroll**2 @ spread
     return level, variance
 
 
@@ -41,12 +41,16 @@ def blend(cells: pd.DataFrame, published: float, cv: float, *, best: bool) -> pd
     bottom = known + ratio * free
     variance = cells.tied_variance.to_numpy() + ratio**2 * cells.free_variance.to_numpy()
     if best:
-        # The posterior knows the payroll too, so it says how wrong top-down is likely to be.
+        # Both miss what stores do on their own, so that part does not weigh. Top-down misses all that the posterior has
+        # learnt besides, and bottom-up has the error of its parameters.
         top, bottom = (own * published / max(own.sum(), 1e-300) for own in (top, bottom))
-        top_variance = variance + (top - bottom) ** 2
+        bottom_variance = ratio**2 * cells.parameter_variance.to_numpy()
+        apart = (top - bottom) ** 2
+        top_variance = bottom_variance + np.maximum(apart, top**2 * apart.sum() / max(top @ top, 1e-300))
     else:  # the paper gives no error to the stores that it leaves out
-        variance = variance + cells.ignored_share.to_numpy() * top_variance
-    phi = np.divide(top_variance, top_variance + variance, out=np.ones(len(top)), where=top_variance + variance > 0)
+        variance = bottom_variance = variance + cells.ignored_share.to_numpy() * top_variance
+    both = top_variance + bottom_variance
+    phi = np.divide(top_variance, both, out=np.ones(len(top)), where=both > 0)
     if cells.flag.iloc[0] == "top-down" or not bottom.any():
         phi, own, flag = 0 * phi, cells.top_down_variance.to_numpy(), "" if cells.flag.iloc[0] else "top-down"
     else:
@@ -56,7 +60,8 @@ def blend(cells: pd.DataFrame, published: float, cv: float, *, best: bool) -> pd
     estimate = rake * mixed
     return cells[["industry", "area", "month"]].assign(
         estimate=estimate,
-        se=np.sqrt(rake**2 * own + (cv * estimate) ** 2),
+        se=np.sqrt(rake**2 * own + cells.factor_se**2 + (cv * estimate) ** 2),
+        factor_se=cells.factor_se,
         top_down=top,
         top_down_se=np.sqrt(cells.top_down_variance),
         bottom_up=bottom,
@@ -74,12 +79,13 @@ def lag_covariances(now: pd.DataFrame, before: pd.DataFrame, gamma: float) -> pd
     """Of each estimator with itself twelve months before. `gamma` is the national level's correlation at that lag."""
 
     def own(cells: pd.DataFrame) -> pd.Series:
-        return np.sqrt((cells.se**2 - cells.national_se**2).clip(lower=0))
+        return np.sqrt((cells.se**2 - cells.factor_se**2 - cells.national_se**2).clip(lower=0))
 
     local = np.maximum(now.correlation * own(now) * own(before), gamma * now.top_part * before.top_part)
+    common = AREA_PERSISTENCE * now.factor_se * before.factor_se
     return pd.DataFrame(
         {
-            "estimate": local + gamma * now.national_se * before.national_se,
+            "estimate": local + common + gamma * now.national_se * before.national_se,
             "top_down": gamma * now.top_down_se * before.top_down_se,
             "bottom_up": now.correlation * now.bottom_up_se * before.bottom_up_se,
         }
@@ -87,11 +93,19 @@ def lag_covariances(now: pd.DataFrame, before: pd.DataFrame, gamma: float) -> pd
 
 
 def summed(cells: pd.DataFrame) -> pd.DataFrame:
-    """Over industries, whose errors are taken for independent, by area and month."""
-    errors = list(ESTIMATORS.values())
+    """Over industries, by area and month. Their errors are independent, but for that of the area's common factor."""
+    errors, key = list(ESTIMATORS.values()), ["area", "month"]
     squared = cells.assign(**{name: cells[name] ** 2 for name in errors}, phi=cells.phi * cells.estimate)
-    grouped = squared.assign(fell_back=cells.flag.str.contains("top-down")).groupby(["area", "month"])
-    total = grouped.sum(numeric_only=True)
+    total = squared.assign(fell_back=cells.flag.str.contains("top-down")).groupby(key).sum(numeric_only=True)
+
+    common = cells.pivot(index=key, columns="industry", values="factor_se")
+    base = common.reindex([(area, str(pd.Period(month, "M") - 12)) for area, month in common.index]).set_axis(
+        common.index
+    )
+    total["se"] += common.sum(axis=1) ** 2 - (common**2).sum(axis=1)
+    if "estimate_covariance" in total:
+        across = common.sum(axis=1) * base.sum(axis=1) - (common * base).sum(axis=1)
+        total["estimate_covariance"] += AREA_PERSISTENCE * across
     flag = np.where(total.fell_back > 0, "part-top-down", "")
     return total.assign(
         **{name: np.sqrt(total[name]) for name in errors}, phi=total.phi / total.estimate, flag=flag

@@ -1,7 +1,7 @@
 """The Stan model of a store's sales, fitted to one industry's month."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,12 +14,16 @@ from tillroll.methods.state.reml import fit_reml, indicators
 BINS, DRAWS, FEWEST = 200, 1000, 8
 ZERO_SHARE = 0.01  # above it, zero sales are modelled; below it they are outliers
 WORST_RHAT, LEAST_ESS, MOST_DIVERGENCES = 1.1, 50, 10
+SLOPE_SD = 0.03  # of the prior about 1, where sales should be proportional
 ATTEMPTS = ((300, 0.85), (800, 0.98))  # warm-up and acceptance rate
 
 
 @dataclass(frozen=True)
 class Training:
-    """The observed stores. `areas` is the ICAR basis; `industries` counts the detailed industries."""
+    """The observed stores. `areas` is the ICAR basis; `industries` counts the detailed industries.
+
+    With `proportional`, payroll has been freed of its noise, so that its slope should be near 1.
+    """
 
     sales: Floats
     payroll: Floats
@@ -27,6 +31,7 @@ class Training:
     industry: Ints
     areas: Floats
     industries: int
+    proportional: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,18 +52,22 @@ class StoreModel:
     divergences: int
     flag: str
 
-    def log_mean(self, payroll: Floats, area: Ints, industry: Ints, draws: slice = slice(None)) -> Floats:
-        """Draws x stores."""
+    def central(self) -> Self:
+        """The posterior mean, as a model of one draw."""
+        drawn = {name: own for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        return replace(self, **{name: own.mean(axis=0, keepdims=True) for name, own in drawn.items()})
+
+    def log_mean(self, payroll: Floats, area: Ints, industry: Ints) -> Floats:
+        """Of a store that has sales: draws x stores."""
         x = np.log1p(payroll) - self.centre
-        mean = (
-            self.line[draws, :1]
-            + self.line[draws, 1:] * x
-            + self.area[draws][:, area]
-            + self.industry[draws][:, industry]
-        )
-        for point, bend in zip(self.breakpoints[draws].T, self.bends[draws].T, strict=True):
+        mean = self.line[:, :1] + self.line[:, 1:] * x + self.area[:, area] + self.industry[:, industry]
+        for point, bend in zip(self.breakpoints.T, self.bends.T, strict=True):
             mean += bend[:, None] * np.maximum(x - point[:, None], 0)
         return mean
+
+    def mean(self, payroll: Floats, area: Ints, industry: Ints) -> Floats:
+        """Expected sales: draws x stores."""
+        return np.exp(self.log_mean(payroll, area, industry) + self.sigma[:, None] ** 2 / 2) * (1 - self.zero[:, area])
 
 
 def icar_basis(areas: int, pairs: Ints) -> Floats:
@@ -84,7 +93,7 @@ def choose_terms(training: Training) -> str:
     """
     selling = training.sales > 0
     x, y, count = np.log1p(training.payroll[selling]), np.log1p(training.sales[selling]), 0
-    if len(np.unique(x)) >= 500:
+    if len(np.unique(x)) >= 500 and not training.proportional:
         x, y = (values[:: 1 + len(values) // 5000] for values in (x, y))
         count = int(
             np.argmin(
@@ -147,6 +156,8 @@ def stan_data(training: Training, terms: str) -> tuple[dict[str, Any], Floats, f
         mean, sd = np.array([broken.intercept, broken.slopes[0]]), np.full(2, 0.5)
     elif not sloped:
         mean, sd = np.array([y.mean(), 0]), np.ones(2)
+    elif training.proportional:
+        mean, sd = np.array([mean[0], 1]), np.array([sd[0], SLOPE_SD])
     zero_basis = training.areas if "zero" in words else np.zeros((0, 0))
     centred = [
         float(n / levels * (own / mixed.sd[2]) ** 2 > 4)

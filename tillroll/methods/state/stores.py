@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats
+from tillroll.methods.common import Floats, group_means, group_sums
 from tillroll.methods.state.model import DRAWS, StoreModel
 from tillroll.methods.state.reml import indicators
+from tillroll.methods.state.sizes import CHAIN
 
-BLOCK = 2_000_000  # stores x draws in memory at once
+ROLES = ("panel", "store", "tied", "free", "ignored")
+BLOCK = 2_000_000  # classes of stores x draws in memory at once
+CLASS_WIDTH = 1.0  # of log size, within which stores share a draw's departure from the posterior mean
 IMPUTED_CV = 0.25  # of a value that the survey imputed
 BIRTH_CV = 1.0  # added for a store without payroll
 USUAL_PERSISTENCE, ENOUGH = 0.7, 20  # of a store's residual over a year, where under this many stores show it
@@ -18,52 +21,76 @@ USUAL_PERSISTENCE, ENOUGH = 0.7, 20  # of a store's residual over a year, where 
 def classify(stores: pd.DataFrame, *, best: bool) -> pd.DataFrame:
     """Gives each store one `role`, so that none is counted twice, and the sales that may `train` the model.
 
-    `stores` has firm_id, industry, area, payroll, store_sales, in_panel, and its unit's value, reported and in_base.
-    Roles: `panel`, in a third party's totals; `store`, with its own figure; `tied`, sharing what is left of its unit's
-    value; `free`, modelled; `ignored`, left by the paper to its ratio adjustment.
+    `stores` has the numbers of its firm, unit and area `a`; payroll, size, store_sales and in_panel; and its unit's
+    value, reported and in_base. Roles: `panel`, in a third party's totals; `store`, with its own figure; `tied`, sharing
+    what is left of its unit's value; `free`, modelled; `ignored`, left by the paper to its ratio adjustment.
+    A `part` is a unit's stores in one area.
     """
-    unit = stores.groupby(["firm_id", "industry"], sort=False).ngroup()
-    by_unit, own = stores.groupby(unit), stores.store_sales.notna()
-    single, local = by_unit.area.transform("size") == 1, by_unit.area.transform("nunique") == 1
-    left = (stores.value - by_unit.store_sales.transform("sum")).clip(lower=0)
-    tied = stores.value.notna() if best else stores.reported & local
-    chained = stores.groupby("firm_id", sort=False).area.transform("size") > 1
-    free = pd.Series(True, stores.index) if best else chained & (stores.payroll > 0)
-    role = np.select([stores.in_panel, own, tied, free], ["panel", "store", "tied", "free"], "ignored")
+    unit, firm, a = stores.unit.to_numpy(), stores.firm.to_numpy(), stores.a.to_numpy()
+    payroll, value, third = (stores[name].to_numpy() for name in ("payroll", "value", "store_sales"))
+    part, count = pd.factorize(unit.astype(np.int64) * (a.max() + 1) + a)[0], np.bincount(unit)[unit]
+    direct, chained = stores.reported.to_numpy() & (np.bincount(part)[part] == count), np.bincount(firm)[firm] > 1
+    tied, free = (np.isfinite(value), True) if best else (direct, chained & (payroll > 0))
+    role = np.select([stores.in_panel.to_numpy(), np.isfinite(third), tied, free], range(4), 4)
+
     # The paper shares a chain's return out by payroll. That hides how stores differ, so `best` avoids it.
-    shared = (stores.value * stores.payroll / by_unit.payroll.transform("sum")).where(stores.in_base)
-    train = stores.store_sales.fillna(shared.where(single if best else chained)).where(stores.payroll > 0)
-    if (train > 0).sum() < ENOUGH:
-        train = stores.store_sales.fillna(shared).where(stores.payroll > 0)
-    return stores.assign(unit=unit, role=role, left=left, direct=stores.reported & local, train=train)
+    shared = np.where(stores.in_base, value * payroll / np.maximum(group_sums(unit, payroll), 1e-300), np.nan)
+    for allowed in (count == 1 if best else chained, True):
+        train = np.where(payroll > 0, np.where(np.isnan(third) & allowed, shared, third), np.nan)
+        if (train > 0).sum() >= ENOUGH:
+            break
+    return stores.assign(
+        part=part,
+        role=pd.Categorical.from_codes(role, ROLES),
+        left=np.maximum(value - group_sums(unit, third), 0),
+        direct=direct,
+        train=train,
+    )
+
+
+def levelled(stores: pd.DataFrame) -> Floats:
+    """The sizes, with each chain among the training stores moved to the level of the other training stores.
+
+    Otherwise the wages of one large chain would pass for the slope, or for the areas where it trades.
+    """
+    size, unit = stores["size"].to_numpy().copy(), stores.unit.to_numpy()
+    seen = np.flatnonzero(stores.train > 0)
+    excess = np.log(stores.train.to_numpy()[seen] / size[seen])
+    chain = np.bincount(unit[seen])[unit[seen]] >= CHAIN
+    if chain.any():
+        usual = excess[~chain].mean() if (~chain).sum() >= ENOUGH else excess.mean()
+        shifts = np.zeros(unit.max() + 1)
+        shifts[unit[seen][chain]] = (group_means(unit[seen], excess) - usual)[chain]
+        size *= np.exp(shifts[unit])
+    return size
 
 
 def residuals(stores: pd.DataFrame, model: StoreModel | None) -> pd.Series:
     """Of the training stores with sales, in logs, by store."""
     seen = stores[(stores.train > 0) & (model is not None)]
-    fitted = (
-        model.log_mean(seen.payroll.to_numpy(), seen.a.to_numpy(), seen.d.to_numpy(), slice(None, None, 20)).mean(
-            axis=0
-        )
-        if model
-        else 0
-    )
+    fitted = model.central().log_mean(seen["size"].to_numpy(), seen.a.to_numpy(), seen.d.to_numpy())[0] if model else 0
     return np.log1p(seen.train) - fitted
 
 
-def persistence(now: pd.Series, other: pd.Series) -> float:
+def persistence(now: pd.Series, other: pd.Series, size: pd.Series) -> float:
+    """The correlation of stores' residuals. Large stores weigh more, as they do in an area's error."""
     both = pd.concat([now, other], axis=1).dropna()
-    return float(np.clip(np.nan_to_num(both.corr().iloc[0, 1]), 0, 0.95)) if len(both) >= ENOUGH else USUAL_PERSISTENCE
+    if len(both) < ENOUGH:
+        return USUAL_PERSISTENCE
+    covariance = np.cov(both.T, aweights=size[both.index])
+    return float(np.clip(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1] + 1e-300), 0, 0.95))
 
 
 @dataclass(frozen=True)
 class Predicted:
-    """By store, its sales and their own standard deviation; by area, the variance that the parameters add to
-    the free stores' sum.
+    """By store, its sales and their own standard deviation. By area: the sales that move with the area's effect, the
+    variance from the level that a free chain's stores have in common, and that from the parameters.
     """
 
     sales: pd.Series
     sd: pd.Series
+    exposed: Floats
+    chain_variance: Floats
     parameter_variance: Floats
 
 
@@ -71,50 +98,76 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
     """`other` holds stores' residuals twelve months away, of which the share `rho` persists.
 
     Given the parameters, a store's mean and variance are known in closed form, so only the parameters are drawn.
-    Without a model, a unit's value is shared by payroll and no free store has sales.
+    Without a model, a unit's value is shared by size and no free store has sales.
     """
-    rows = stores[stores.role.isin(["tied", "free"])]
-    usual = stores.payroll.where(stores.payroll > 0).groupby(stores.d).transform("median").fillna(1.0)
-    born = ~(rows.payroll > 0).to_numpy()
-    payroll, a, d = np.where(born, usual[rows.index], rows.payroll), rows.a.to_numpy(), rows.d.to_numpy()
-    free, known = (rows.role == "free").to_numpy(), other.reindex(rows.index).to_numpy()
-    mean, sums, spread, within = (
-        payroll * ~free,
-        np.zeros((DRAWS, areas)),
-        np.zeros(len(rows)),
-        np.full(len(rows), 0.25),
-    )
+    free, tied, own = ((stores.role == role).to_numpy() for role in ("free", "tied", "store"))
+    unit, part, a, size = (stores[name].to_numpy() for name in ("unit", "part", "a", "size"))
+    mean, spread, within, between = size * tied, np.zeros(len(a)), 0.25, 0.0
     if model is not None:
-        mean, unexplained = np.zeros(len(rows)), np.where(np.isnan(known), 1, 1 - rho**2)
-        for start in range(0, len(rows), BLOCK // DRAWS):
-            part = slice(start, start + BLOCK // DRAWS)
-            logs = model.log_mean(payroll[part], a[part], d[part]) + rho * np.nan_to_num(known[part])
-            drawn = np.exp(logs + model.sigma[:, None] ** 2 * unexplained[part] / 2) * (1 - model.zero[:, a[part]])
-            mean[part] = drawn.mean(axis=0)
-            sums += (drawn * free[part]) @ indicators(a[part], areas)
-        spread = np.exp((model.sigma**2).mean() * unexplained) / (1 - model.zero.mean(axis=0)[a]) - 1
-        within = np.minimum(spread, _within_chains(stores, model))
+        known = other.reindex(stores.index).to_numpy()
+        unexplained, central = np.where(np.isnan(known), 1, 1 - rho**2), model.central()
+        variance, selling = central.sigma[0] ** 2 * unexplained, 1 - central.zero[0, a]
+        logs = central.log_mean(size, a, stores.d.to_numpy())[0] + rho * np.nan_to_num(known)
+        mean = np.exp(logs + variance / 2) * selling
+        spread, between = np.exp(variance) / selling - 1, _between_chains(stores, mean)
+        within = np.minimum(spread, _within_chains(stores, mean))
 
-    table = pd.DataFrame({"mean": mean, "unit": rows.unit, "a": a}, rows.index)
-    whole = table.groupby("unit")["mean"].transform("sum").to_numpy() + 1e-300
-    elsewhere = np.maximum(1 - table.groupby(["unit", "a"])["mean"].transform("sum").to_numpy() / whole, 0)
-    sales = np.where(free, mean, rows.left * mean / whole)
-    relative = np.where(
-        free, spread + BIRTH_CV**2 * born, (within + BIRTH_CV**2 * born) * elsewhere + IMPUTED_CV**2 * ~rows.reported
-    )
-    totals = sums.sum(axis=1, keepdims=True)  # the ratio adjustment takes out what all areas have in common
-    shares = np.divide(sums, totals, out=np.zeros(sums.shape), where=totals > 0)
-    every = stores.store_sales.where(stores.role == "store").fillna(pd.Series(sales, rows.index)).fillna(0.0)
+    whole = group_sums(unit, mean * tied) + 1e-300
+    elsewhere = np.maximum(1 - group_sums(part, mean * tied) / whole, 0)
+    sales = np.select([free, tied, own], [mean, stores.left.to_numpy() * tied * mean / whole, stores.store_sales], 0)
+    exposed, parameter_variance = sales * np.select([free, tied], [1, elsewhere], 0), np.zeros(areas)
+    if model is not None and exposed.any():
+        lift, parameter_variance = _over_draws(stores[["size", "a", "d"]], exposed, model, areas)
+        sales[free] *= lift[free]
+    born = BIRTH_CV**2 * ~(stores.payroll.to_numpy() > 0)
+    sharing = (within + born) * elsewhere + IMPUTED_CV**2 * ~stores.reported.to_numpy()
+    sd = sales * np.sqrt(np.select([free, tied], [spread + born, sharing], 0))
+    pairs = free * sales * (group_sums(part, free * sales) - sales)
     return Predicted(
-        every,
-        pd.Series(sales * np.sqrt(relative), rows.index).reindex(stores.index, fill_value=0.0),
-        shares.var(axis=0) * totals.mean() ** 2,
+        pd.Series(sales, stores.index),
+        pd.Series(sd, stores.index),
+        np.bincount(a, exposed, areas),
+        between * np.bincount(a, pairs, areas),
+        parameter_variance,
     )
 
 
-def _within_chains(stores: pd.DataFrame, model: StoreModel) -> float:
+def _over_draws(stores: pd.DataFrame, sales: Floats, model: StoreModel, areas: int) -> tuple[Floats, Floats]:
+    """Each store's posterior mean over its mean at the central parameters, and the variance of each area's `sales`.
+
+    The draws are applied to classes of like stores, so their cost does not grow with the number of stores.
+    """
+    size, a, d = (stores[name].to_numpy() for name in ("size", "a", "d"))
+    band = np.rint(np.log1p(size) / CLASS_WIDTH).astype(np.int64)
+    member = pd.factorize((band * (d.max() + 1) + d) * areas + a)[0]
+    example = np.zeros(member.max() + 1, dtype=int)
+    example[member] = np.arange(len(member))
+    weight, lift, sums = np.bincount(member, sales), np.zeros(len(example)), np.zeros((DRAWS, areas))
+    for start in range(0, len(example), BLOCK // DRAWS):
+        block = slice(start, start + BLOCK // DRAWS)
+        like = size[example[block]], a[example[block]], d[example[block]]
+        drawn = model.mean(*like) / model.central().mean(*like)
+        lift[block] = drawn.mean(axis=0)
+        sums += (drawn * weight[block]) @ indicators(like[1], areas)
+    totals = sums.sum(axis=1, keepdims=True)  # the ratio adjustment takes out what all areas have in common
+    return lift[member], (sums / np.maximum(totals, 1e-300)).var(axis=0) * totals.mean() ** 2
+
+
+def _within_chains(stores: pd.DataFrame, mean: Floats) -> float:
     """The relative variance of stores about their own chain's level, where third-party data show it."""
-    own = residuals(stores[stores.store_sales.notna()], model)
-    grouped = own.groupby(stores.unit[own.index])
-    freedom = len(own) - grouped.ngroups
-    return float(np.expm1(((own - grouped.transform("mean")) ** 2).sum() / freedom)) if freedom >= ENOUGH else np.inf
+    seen = stores.store_sales.notna().to_numpy()
+    (unit, units), sales = pd.factorize(stores.unit[seen]), stores.store_sales.to_numpy()[seen]
+    freedom = len(unit) - len(units)
+    if freedom < ENOUGH or not sales.any():
+        return np.inf
+    expected = mean[seen] * group_sums(unit, sales) / group_sums(unit, mean[seen])
+    return float(((sales - expected) ** 2).sum() / (expected**2).sum() * len(unit) / freedom)
+
+
+def _between_chains(stores: pd.DataFrame, mean: Floats) -> float:
+    """The variance in logs of reporting chains about what the model expects of them."""
+    unit = stores.unit.to_numpy()
+    chains = stores.reported.to_numpy() & (stores.value.to_numpy() > 0) & (np.bincount(unit)[unit] >= CHAIN)
+    first = np.unique(unit[chains], return_index=True)[1]
+    excess = np.log(stores.value.to_numpy()[chains] / group_sums(unit, mean)[chains])[first]
+    return float(excess.var(ddof=1)) if len(excess) > 2 else 0.0
