@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import great_expectations.expectations as gxe
+import numpy as np
 import pandas as pd
 
 from tillroll.schemas.datasets import Dataset
@@ -49,7 +50,10 @@ def suite(
         if column.choices:
             meta = _meta(name, "it is not a known choice", f"Write one of {', '.join(column.choices)}.")
             expectations.append(gxe.ExpectColumnValuesToBeInSet(column=name, value_set=list(column.choices), meta=meta))
-    return rows.assign(**facts), expectations
+    # Of most text only its presence is checked. The validator hashes all that it is given, and numbers hash quickly.
+    plain = [column.name for column in dataset.columns if not column.choices]
+    present = {name: np.where(rows[name].notna(), 1.0, np.nan) for name in rows.select_dtypes("str") if name in plain}
+    return rows.assign(**facts, **present), expectations
 
 
 def _meta(column: str, cause: str, cure: str, *, structural: bool = False) -> dict[str, Any]:

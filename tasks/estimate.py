@@ -1,18 +1,16 @@
 """Weights up each sample, with its bootstrap, and links the samples and the history into one series by industry."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.bootstrap import bootstrap_weights
-from tillroll.methods.common import generator
+from tillroll.methods.common import positions
 from tillroll.methods.design import sample_design
-from tillroll.methods.estimation import TaxGroup, Totals, estimate_totals
+from tillroll.methods.estimation import TaxGroup, Totals, sample_totals
+from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.linking import link_replicated
 from tillroll.methods.replicated import Replicated, standard_error
 from tillroll.tasks.panels import SamplePanel, imputed_panels, industries_of
-from tillroll.tasks.run import Run
+from tillroll.tasks.run import Job, Run
 from tillroll.tasks.step import Tables, step
 
 COLUMNS = "sample_id, unit_id, industry, stratum, month, weight, in_force, tax, in_base, edited, value"
@@ -22,9 +20,10 @@ COLUMNS = "sample_id, unit_id, industry, stratum, month, weight, in_force, tax, 
 def estimate(run: Run) -> Tables:
     table, sample = run.read("core_units", COLUMNS), run.known("sample")
     industries, tables, segments = industries_of(run, table), [], []
-    for panel in imputed_panels(run, table, table.value.where(table.edited.notna()).to_numpy()):
-        groups = _tax_groups(run, industries, panel.months)
-        totals = _totals(run, panel, sample[sample.sample_id == panel.sample_id], industries, groups)
+    panels = list(imputed_panels(run, table, table.value.where(table.edited.notna()).to_numpy()))
+    jobs = [_job(run, panel, sample[sample.sample_id == panel.sample_id], industries) for panel in panels]
+    for panel, job, totals in zip(panels, jobs, run.compute(sample_totals, jobs, "samples"), strict=True):
+        groups = job.arguments["groups"]
         tables.append(_table(panel, totals, industries, groups))
         # A sample's segment runs from its takeover to the next sample's.
         first = panel.months.get_loc(panel.rows.month[panel.rows.in_force].min())
@@ -49,25 +48,21 @@ def estimate(run: Run) -> Tables:
     return {"core_totals": own, "core_linked": pd.concat(linked, ignore_index=True)}
 
 
-def _totals(
-    run: Run, panel: SamplePanel, sample: pd.DataFrame, industries: list[str], groups: list[TaxGroup]
-) -> Totals:
-    # Firms that have died or are yet to be born still belong to their strata, with sales of zero.
-    seed, rows = run.settings.seed, pd.Index(sample.unit_id).get_indexer(panel.units.index)
-    design = sample_design(sample)
-    for stratum, fate in design.collapsed.items():
+def _job(run: Run, panel: SamplePanel, sample: pd.DataFrame, industries: list[str]) -> Job:
+    for stratum, fate in sample_design(sample).collapsed.items():
         if (panel.units.stratum == stratum).any():
             run.note(f"Stratum {stratum} of sample {panel.sample_id} has one sampled firm. For variances it is {fate}.")
-    weights = bootstrap_weights(sample, replicates=run.settings.variance.replicates, seed=seed)[rows]
-    stream = partial(generator, seed, "imputation", panel.sample_id)
-    return estimate_totals(
-        panel.panel,
-        panel.imputed,
-        groups,
-        design.of(rows),
-        weights,
-        lambda i, m: stream(industries[i], panel.months[m]),
-    )
+    arguments = {
+        "panel": panel.panel,
+        "imputed": panel.imputed,
+        "groups": _tax_groups(run, industries, panel.months),
+        "sample": sample,
+        "rows": positions(panel.units.index, sample.unit_id),
+        "labels": (panel.sample_id, industries, list(panel.months)),
+        "replicates": run.settings.variance.replicates,
+        "seed": run.settings.seed,
+    }
+    return Job(TOTAL, arguments)
 
 
 def _tax_groups(run: Run, industries: list[str], months: pd.PeriodIndex) -> list[TaxGroup]:

@@ -1,5 +1,7 @@
 """Fits the store model of each state industry and month, and sums what is observed and modelled by area."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -13,6 +15,7 @@ from tillroll.methods.state.model import fit_stores, icar_basis
 from tillroll.tasks.register import Register, frame_outline
 from tillroll.tasks.run import Job, Run
 from tillroll.tasks.step import Tables, step
+from tillroll.warehouse import sql
 
 READS = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms", "core_units", "core_totals"]
 WRITES = ["core_stores", "core_store_firms", "core_store_fits"]
@@ -28,28 +31,21 @@ def impute_stores(run: Run) -> Tables:
         cause = "No frame was given" if outline.empty else "No month is preliminary yet"
         run.note(f"{cause}, so there are no state estimates.", "skipped")
         return {}
-    engine, best = _engine(run), run.settings.state.method == "best"
-    register = Register(run, outline, _codes(run), [own for month in months for own in (month, month - 12)])
-    areas = register.areas
+    engine, codes, areas = _engine(run), _codes(run), pd.Index(outline.area.unique())
     sides = np.column_stack([areas.get_indexer(run.known("adjacency")[side]) for side in "ab"])
     basis = icar_basis(len(areas), sides[(sides >= 0).all(axis=1) & (sides[:, 0] != sides[:, 1])])
+    register = cache(partial(Register, run, outline, codes, [months[0] - 12, months[-1]]))
+    files = run.read("raw_files").query("dataset in @READS").reset_index(drop=True)
 
-    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in WRITES}
+    parts = []
     for span in spans:  # a month and its base at a time, to bound the memory
-        pairs = prepared(register.pairs(span, totals), best=best)
-        jobs = [_job(run, cell, basis, engine) for pair in pairs for cell in pair]
-        fits = iter(run.compute(fit_stores, jobs, f"fits for {span[0]}"))
-        for pair in pairs:
-            models = [next(fits) for _ in pair]
-            for cell, model, (sums, firms) in zip(pair, models, area_sums(pair, models, best=best), strict=True):
-                key = {"industry": cell.code, "month": str(cell.month)}
-                fit = {name: getattr(model, name) for name in ("terms", "rhat", "ess", "divergences")} if model else {}
-                counts = {"stores": len(cell.stores), "observed": cell.stores.train.count(), "flag": sums.flag.iloc[0]}
-                named = {"firm_id": register.firm_ids[firms.firm], "area": areas[firms.a], "share": firms.share.array}
-                tables["core_stores"].append(sums.assign(**key, area=areas).drop(columns="a"))
-                tables["core_store_firms"].append(pd.DataFrame(key | named))
-                tables["core_store_fits"].append(pd.DataFrame([key | fit | counts]))
-    whole = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
+        labels = [str(month) for month in span]
+        units = [run.query(sql("state_units"), month=label) for label in labels]
+        national = totals.loc[totals.month.isin(labels), ["month", "industry", "estimate", "se"]]
+        inputs = span, units, national
+        make = partial(_tables, run, register, basis, engine, *inputs)
+        parts.append(run.remembered(make, files, run.month, run.as_of, engine, run.hierarchy, inputs))
+    whole = {name: pd.concat([rows for part in parts for rows in part[name]], ignore_index=True) for name in WRITES}
     for code, fits in whole["core_store_fits"].query("flag in ['top-down', 'simpler-model']").groupby("industry"):
         run.note(
             f"The store model fell back ({', '.join(fits.flag.unique())}) in {', '.join(sorted(fits.month))}.",
@@ -57,6 +53,41 @@ def impute_stores(run: Run) -> Tables:
             str(code),
         )
     return whole
+
+
+def _tables(
+    run: Run,
+    read_register: Callable[[], Register],
+    basis: Floats,
+    engine: str,
+    span: list[pd.Period],
+    units: list[pd.DataFrame],
+    totals: pd.DataFrame,
+) -> dict[str, list[pd.DataFrame]]:
+    """The rows of each table for a month and, if it has one, its base."""
+    register, best = read_register(), run.settings.state.method == "best"
+    pairs = prepared(register.pairs(span, units, totals), best=best)
+    fits = iter(
+        run.compute(
+            fit_stores, [_job(run, cell, basis, engine) for pair in pairs for cell in pair], f"fits for {span[0]}"
+        )
+    )
+    jobs = [Job(pair[0].code, {"pair": pair, "models": [next(fits) for _ in pair], "best": best}) for pair in pairs]
+    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in WRITES}
+    for job, results in zip(jobs, run.compute(area_sums, jobs, f"industries for {span[0]}"), strict=True):
+        for cell, model, (sums, firms) in zip(job.arguments["pair"], job.arguments["models"], results, strict=True):
+            key = {"industry": cell.code, "month": str(cell.month)}
+            fit = {name: getattr(model, name) for name in ("terms", "rhat", "ess", "divergences")} if model else {}
+            counts = {"stores": len(cell.stores), "observed": cell.stores.train.count(), "flag": sums.flag.iloc[0]}
+            named = {
+                "firm_id": register.firm_ids[firms.firm],
+                "area": register.areas[firms.a],
+                "share": firms.share.array,
+            }
+            tables["core_stores"].append(sums.assign(**key, area=register.areas).drop(columns="a"))
+            tables["core_store_firms"].append(pd.DataFrame(key | named))
+            tables["core_store_fits"].append(pd.DataFrame([key | fit | counts]))
+    return tables
 
 
 def _engine(run: Run) -> str:

@@ -110,9 +110,7 @@ def _internal(figures: pd.DataFrame) -> str:
 def _marked(run: Run, national: pd.DataFrame, state: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Both tables with `mark`: D, S or blank."""
     hierarchy, settings = run.hierarchy, run.settings
-    members = pd.DataFrame(
-        [(code, part) for code in hierarchy.codes for part in hierarchy.members(code)], columns=["code", "industry"]
-    )
+    members = pd.DataFrame(hierarchy.membership(), columns=["code", "industry"])
     largest = run.query(sql("largest_firms"), members=members)
     try:
         hidden = suppression.national_disclosure(national, largest, hierarchy, settings.disclosure.p)
@@ -182,4 +180,5 @@ def _manifest(run: Run, result: str) -> dict[str, Any]:
         "settings": run.settings.model_dump(mode="json", by_alias=True, exclude={"operation"}),
         "versions": {"tillroll": __version__, "code": code_version(), **library_versions()},
         "seconds": {name: round(seconds, 2) for name, seconds in run.seconds.items()},
+        "engine_seconds": {name: round(seconds, 2) for name, seconds in run.engine_seconds.items()},
     }

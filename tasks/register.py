@@ -52,10 +52,13 @@ class Register:
         """The newest that is not after the month, else the oldest."""
         return max((own for own in self.editions if own <= month), default=min(self.editions, default=month))
 
-    def pairs(self, months: Sequence[pd.Period], totals: pd.DataFrame) -> list[list[Cell]]:
-        """For each state industry, its cells of a month and of that month's base."""
+    def pairs(
+        self, months: Sequence[pd.Period], units: Sequence[pd.DataFrame], totals: pd.DataFrame
+    ) -> list[list[Cell]]:
+        """For each state industry, its cells of a month and of that month's base. `units` are the survey's in each."""
         payrolls = {code: self._log_payroll(rows, months[0]) for code, rows in self.rows.items()}
-        return [list(pair) for pair in zip(*(self._cells(month, payrolls, totals) for month in months), strict=True)]
+        cells = [self._cells(month, payrolls, own, totals) for month, own in zip(months, units, strict=True)]
+        return [list(pair) for pair in zip(*cells, strict=True)]
 
     def _log_payroll(self, rows: pd.DataFrame, month: pd.Period) -> Floats:
         """For each row, its store's mean over the editions up to the month, at the wages of the newest."""
@@ -69,13 +72,15 @@ class Register:
         mass = np.bincount(store, weight)
         return (np.bincount(store, weight * np.nan_to_num(logs)) / np.where(mass > 0, mass, np.nan))[store]
 
-    def _cells(self, month: pd.Period, payrolls: dict[str, Floats], totals: pd.DataFrame) -> list[Cell]:
+    def _cells(
+        self, month: pd.Period, payrolls: dict[str, Floats], units: pd.DataFrame, totals: pd.DataFrame
+    ) -> list[Cell]:
         run, cells = self.run, []
         third, panel = (
             run.known_by_month(name, [month]).dropna(subset="sales") for name in ("store_sales", "panel_sales")
         )
         store_sales = np.append(third.sales, np.nan)[positions(self.store_ids, third.establishment_id)]
-        units = run.query(sql("state_units"), industries=self.industries, month=str(month))
+        units = units.merge(self.industries)
         unit_firm, firms = pd.factorize(units.firm_id)
         sampled, count = positions(self.firm_ids, firms), len(self.industries)
         unit_row = np.full((len(firms) + 1, count), -1)

@@ -1,11 +1,12 @@
 """One run of one release: what a step may read, and how it computes and reports."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 import pandas as pd
 
@@ -17,6 +18,9 @@ from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import Settings, load_settings, preset_folder
 from tillroll.timetable import Timetable, due_date
 from tillroll.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from tillroll.tasks.ingest import Delivered
 
 T = TypeVar("T")
 Level = Literal["info", "skipped", "warning"]
@@ -56,10 +60,11 @@ class Run:
     as_of: date
     fresh: Fresh | None = None
     observer: Observer = field(default_factory=Observer)
-    delivery: list[Any] = field(default_factory=list)  # the files that ingest read, until validate stores them
+    delivery: list["Delivered"] = field(default_factory=list)  # the files that ingest read, until validate stores them
     step: str = ""  # the step at work
     notes: list[tuple[Level, str | None, str]] = field(default_factory=list)  # of the step at work
     seconds: dict[str, float] = field(default_factory=dict)  # by step
+    engine_seconds: dict[str, float] = field(default_factory=dict)  # inside X-13 and Stan, summed over workers
     computed: list[tuple[str, str]] = field(default_factory=list)  # step and industry of each job not found cached
 
     @classmethod
@@ -132,11 +137,22 @@ class Run:
                 pending[key] = job
         self.computed += [(self.step, job.industry) for job in pending.values()]
         order, calls = list(pending), [job.arguments for job in pending.values()]
-        for done, (position, result) in enumerate(run_calls(function, calls, self.settings.operation), start=1):
+        for done, (position, (result, spent)) in enumerate(run_calls(function, calls, self.settings.operation), 1):
+            for engine, seconds in spent.items():
+                self.engine_seconds[engine] = self.engine_seconds.get(engine, 0) + seconds
             results[order[position]] = result
             self.cache.save(order[position], result)
             self.observer.progressed(self.step, label, done, len(calls))
         return [results[key] for key in keys]
+
+    def remembered(self, make: Callable[[], T], *inputs: object) -> T:
+        """What `make` gives, which depends on the inputs and settings alone. A rerun of the step makes it again."""
+        key = fingerprint(code_version(), self.step, self.settings.model_dump_json(exclude={"operation"}), inputs)
+        if self.fresh is None or self.fresh.task != self.step:
+            with suppress(KeyError):
+                return self.cache.load(key)
+        self.cache.save(key, result := make())
+        return result
 
     def _must_redo(self, job: Job) -> bool:
         if self.fresh is None or self.fresh.task != self.step:

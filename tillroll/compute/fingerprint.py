@@ -40,7 +40,11 @@ def code_version() -> str:
     return fingerprint([file.read_bytes() for file in files if "__pycache__" not in file.parts], library_versions())
 
 
-def _parts(value: object) -> Iterator[bytes]:
+def _values(column: pd.Series) -> object:
+    return [column.cat.categories, column.cat.codes.to_numpy()] if column.dtype == "category" else column.to_numpy()
+
+
+def _parts(value: object) -> Iterator[bytes | memoryview]:
     if isinstance(value, np.generic):
         value = value.item()
     yield type(value).__name__.encode()
@@ -48,11 +52,11 @@ def _parts(value: object) -> Iterator[bytes]:
         yield value if isinstance(value, bytes) else repr(value).encode()
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biufM":
         yield f"{value.dtype}{value.shape}".encode()
-        yield value.tobytes()
+        yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
     elif isinstance(value, pd.DataFrame):
-        yield from _parts([value.index, [(name, column.to_numpy()) for name, column in value.items()]])
+        yield from _parts([value.index, [(name, _values(column)) for name, column in value.items()]])
     elif isinstance(value, pd.Series):
-        yield from _parts([value.index, value.to_numpy()])
+        yield from _parts([value.index, _values(value)])
     elif isinstance(value, pd.Index):
         yield from _parts(value.to_numpy())
     elif isinstance(value, np.ndarray):

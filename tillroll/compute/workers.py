@@ -8,21 +8,25 @@ from typing import Any, TypeVar
 import loky
 from threadpoolctl import threadpool_limits
 
+from tillroll.engines.clock import counting
 from tillroll.schemas.settings.operation import Operation
 
 T = TypeVar("T")
 
 
-def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> T:
-    """One thread of linear algebra, so that the last bits of a result do not depend on where it ran."""
-    with threadpool_limits(1):
-        return function(**arguments)
+def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, dict[str, float]]:
+    """The result, and the seconds that it spent in each engine.
+
+    There is one thread of linear algebra, so that the last bits of a result do not depend on where it ran.
+    """
+    with threadpool_limits(1), counting() as seconds:
+        return function(**arguments), seconds
 
 
 def run_calls(
     function: Callable[..., T], calls: Sequence[Mapping[str, Any]], operation: Operation
-) -> Iterator[tuple[int, T]]:
-    """Each call's position and result, as it finishes."""
+) -> Iterator[tuple[int, tuple[T, dict[str, float]]]]:
+    """Each call's position and what `call` gives, as it finishes."""
     if operation.dask_address and calls:
         yield from _on_cluster(function, calls, operation.dask_address)
         return
@@ -30,7 +34,7 @@ def run_calls(
     if workers == 1 or len(calls) <= 1:
         yield from enumerate(call(function, arguments) for arguments in calls)
         return
-    pool = loky.get_reusable_executor(max_workers=workers, timeout=60)
+    pool = loky.get_reusable_executor(max_workers=workers, timeout=600)
     futures = {pool.submit(call, function, arguments): position for position, arguments in enumerate(calls)}
     for future in as_completed(futures):
         yield futures.pop(future), future.result()
@@ -38,7 +42,7 @@ def run_calls(
 
 def _on_cluster(
     function: Callable[..., T], calls: Sequence[Mapping[str, Any]], address: str
-) -> Iterator[tuple[int, T]]:
+) -> Iterator[tuple[int, tuple[T, dict[str, float]]]]:
     """Dask gives the calls of a worker that dies to another."""
     import distributed
     from prefect_dask import get_dask_client

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+from tillroll.engines.clock import timed
 
 PROGRAM = Path(__file__).with_name("stores.stan")
 CHAINS = 2
@@ -41,8 +44,9 @@ def sample(
     """`draws` counts all chains together. A sampler that cannot run raises RuntimeError."""
     each = draws // CHAINS
     if engine == "cmdstan":
-        with tempfile.TemporaryDirectory(prefix="stan") as folder:
-            fit = _compiled().sample(
+        compiled = _compiled()
+        with tempfile.TemporaryDirectory(prefix="stan") as folder, timed("stan"):
+            fit = compiled.sample(
                 data=dict(data),
                 chains=CHAINS,
                 parallel_chains=1,
@@ -61,16 +65,17 @@ def sample(
     import stanli
 
     model = stanli.Model(stan_file=str(PROGRAM), data=dict(data))
-    fit = model.sample(
-        chains=CHAINS,
-        parallel_chains=1,
-        seed=seed,
-        warmup=warmup,
-        samples=each,
-        delta=delta,
-        init_radius=0.1,
-        refresh=0,
-    )
+    with timed("stan"):
+        fit = model.sample(
+            chains=CHAINS,
+            parallel_chains=1,
+            seed=seed,
+            warmup=warmup,
+            samples=each,
+            delta=delta,
+            init_radius=0.1,
+            refresh=0,
+        )
     return Posterior(
         {name: np.array(fit.draws(name)).reshape(CHAINS, each, -1) for name in names}, int(fit["divergent__"].sum())
     )
@@ -82,12 +87,8 @@ def _compiled() -> Any:
 
     logging.getLogger("cmdstanpy").setLevel(logging.ERROR)
     source = PROGRAM.read_bytes()
-    folder = (
-        Path.home()
-        / ".cache"
-        / "tillroll"
-        / hashlib.sha256(source + cmdstanpy.cmdstan_path().encode()).hexdigest()[:16]
-    )
+    build = hashlib.sha256(source + cmdstanpy.cmdstan_path().encode()).hexdigest()[:16]
+    folder = user_cache_path("tillroll") / build
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock"):
         if not (folder / PROGRAM.name).exists():

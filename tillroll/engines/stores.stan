@@ -13,6 +13,7 @@ data {
   vector[B] bin_n;
   vector[B] bin_y;
   matrix[B, 2 + A + D] bin_Z;
+  matrix[2, B] bin_line;  // gives the least-squares line of values by bin
   vector[2] line_mean;
   vector[2] line_sd;
   vector[K] break_mean;
@@ -39,9 +40,12 @@ parameters {
   real<lower=0> sigma_zero;
 }
 transformed parameters {
+  vector[K] breakpoint = break_mean + break_sd .* break_raw;
   vector[2 + A + D] theta = append_row(line_mean + line_sd .* line_raw,
     append_row(area_raw * pow(sigma_area, 1 - area_centred), industry_raw * pow(sigma_industry, 1 - industry_centred)));
-  vector[K] breakpoint = break_mean + break_sd .* break_raw;
+  // The sampled line is the best straight one, and the hinges' own straight part is taken out of it. The two are then
+  // uncorrelated, which the sampler needs, and the line's prior means the same with any number of breakpoints.
+  for (k in 1:K) theta[1:2] -= bend[k] * (bin_line * fmax(bin_x - breakpoint[k], 0));
 }
 model {
   real squares = yy - 2 * dot_product(theta, Zy) + dot_product(theta, ZZ * theta);

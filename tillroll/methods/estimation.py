@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
+from tillroll.methods.bootstrap import bootstrap_weights
 from tillroll.methods.calibration import calibrate, complete_tax
-from tillroll.methods.common import Bools, Floats, Ints
-from tillroll.methods.design import Design
+from tillroll.methods.common import Bools, Floats, Ints, generator
+from tillroll.methods.design import Design, sample_design
 from tillroll.methods.imputation import Imputed, Panel
 from tillroll.methods.imputation_error import replicate_totals, weighted_totals
 
@@ -30,6 +33,26 @@ class Totals:
     replicates: Floats  # x B, calibrated
     reported_share: Floats
     design_se: Floats  # by the textbook formula, as if imputed values had been reported
+
+
+def sample_totals(
+    panel: Panel,
+    imputed: Imputed,
+    groups: Sequence[TaxGroup],
+    sample: pd.DataFrame,
+    rows: Ints,
+    labels: tuple[str, Sequence[str], Sequence[pd.Period]],
+    replicates: int,
+    seed: int,
+) -> Totals:
+    """`rows` are the panel's units in the whole `sample`, whose firms belong to their strata even when dead or unborn.
+
+    `labels` name the sample, its industries and its months, and so their random numbers.
+    """
+    name, industries, months = labels
+    weights, design = bootstrap_weights(sample, replicates=replicates, seed=seed)[rows], sample_design(sample).of(rows)
+    stream = partial(generator, seed, "imputation", name)
+    return estimate_totals(panel, imputed, groups, design, weights, lambda i, m: stream(industries[i], months[m]))
 
 
 def estimate_totals(

@@ -26,6 +26,10 @@ class Hierarchy:
         """The industries that sum to a code: an industry is its own only member."""
         return self.aggregates.get(code, (code,))
 
+    def membership(self) -> list[tuple[str, str]]:
+        """Each code with each of its industries."""
+        return [(code, industry) for code in self.codes for industry in self.members(code)]
+
     def ancestors(self, industry: str) -> list[str]:
         """The aggregates that hold an industry, smallest first and the total last."""
         holders = [code for code, members in self.aggregates.items() if industry in members]

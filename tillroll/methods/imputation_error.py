@@ -17,6 +17,7 @@ from tillroll.methods.imputation import Imputed, Panel, Rule
 POWER = 1.5  # variance grows with size to this power: between counts (1) and constant percentages (2)
 DECAY = 0.9  # of a past residual's weight, each month
 PRIOR_MONTHS = 2.0  # the industry's variance counts for this many of a unit's own residuals
+RECORD = 3.0  # residuals that an industry needs for a variance of its own
 
 
 class Residuals:
@@ -61,8 +62,10 @@ class Residuals:
     def variance(self, units: Ints) -> Floats:
         """Of one month's step: the unit's own mean square, drawn towards its industry's."""
         industry = self.panel.industry[units]
+        # Only an industry with next to no record borrows, so that a change to one leaves the others' errors alone.
         overall = self.industry_squares.sum() / max(self.industry_count.sum(), 1e-9)
-        prior = (self.industry_squares[industry] + overall) / (self.industry_count[industry] + 1)
+        borrowed = np.maximum(RECORD - self.industry_count[industry], 0)
+        prior = (self.industry_squares[industry] + borrowed * overall) / (self.industry_count[industry] + borrowed)
         scaled = (self.squares[units] + PRIOR_MONTHS * prior) / (self.count[units] + PRIOR_MONTHS)
         return scaled * np.nan_to_num(self.size[units]) ** POWER
 

@@ -52,9 +52,7 @@ def split_revisions(
     )
     levels = both[both.measure == "level"]
     raw = levels[levels.adjustment == "unadjusted"].set_index(KEY)
-    members = pd.DataFrame(
-        [(code, part) for code in hierarchy.codes for part in hierarchy.members(code)], columns=["code", "industry"]
-    )
+    members = pd.DataFrame(hierarchy.membership(), columns=["code", "industry"])
     effects = changes.merge(members).groupby(["code", "month", "cause"]).effect.sum().unstack().rename_axis(KEY)
     parts = effects.reindex(index=raw.index, columns=CAUSES).fillna(0.0)
     promoted, advance = (raw.stage_before == "advance") & (raw.stage != "advance"), raw.stage == "advance"

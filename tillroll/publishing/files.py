@@ -4,15 +4,17 @@ from pathlib import Path
 
 import pandas as pd
 
-FORMULA = r"^(?=[=+\-@\t\r'])"  # what makes a spreadsheet run a cell, and the mark that stops it
+FORMULA = r"^([=+\-@\t\r'])"  # what makes a spreadsheet run a cell, and the mark that stops it
 CODES = ("industry", "area", "month", "unit_id", "flag", "stage")
 
 
 def csv_text(table: pd.DataFrame) -> str:
     """Twelve digits hide the last-bit noise of sums. Text that a spreadsheet would run is led by an apostrophe."""
     texts = [name for name in table if pd.api.types.is_string_dtype(table[name])]
-    safe = table.assign(**{name: table[name].str.replace(FORMULA, "'", regex=True) for name in texts})
-    return safe.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+    safe = table.assign(**{name: table[name].str.replace(FORMULA, r"'\1", regex=True) for name in texts})
+    for name in table.select_dtypes("float"):  # far quicker than `float_format`
+        safe[name] = [f"{value:.12g}" if value == value else "" for value in table[name].astype(float).tolist()]
+    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def read_csv(path: Path) -> pd.DataFrame:

@@ -2,13 +2,18 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from platformdirs import user_cache_path
+
+from tillroll.compute.cache import Cache
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -94,9 +99,16 @@ def templates() -> Environment:
 
 @cache
 def _vega() -> str:
+    """The script that draws charts. It takes seconds to bundle, so a copy is kept where the user has a cache."""
     import vl_convert
 
-    return vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
+    kept, key = Cache(user_cache_path("tillroll")), f"vega-{version('vl-convert-python')}"
+    with suppress(KeyError):
+        return kept.load(key)
+    script = vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
+    with suppress(OSError):
+        kept.save(key, script)
+    return script
 
 
 def render(title: str, subtitle: str, blocks: Sequence[Block], *, contents: bool = True) -> str:

@@ -14,7 +14,6 @@ from tillroll.methods.common import Bools, Floats, Ints
 FENCE = 3  # interquartile ranges
 UNKNOWN = 0.1**2  # the relative variance of an industry forecast that has no record yet
 LEAST_OTHERS = 0.25  # the least share of an industry that is put down to its other units
-SHARED = 0.5  # of an industry's surprise, the part of the variance that all industries have in common
 
 
 def fences(ratios: Floats) -> tuple[Floats, Floats]:
@@ -66,20 +65,15 @@ class Deck:
     def surprise(self, values: Floats, usable: Bools) -> tuple[Floats, Floats]:
         """By draw and industry, the factor by which reporters exceeded their forecasts, and its variance.
 
-        Each reporter counts by the precision of its forecast. The estimate is drawn towards the surprise common to all
-        industries, the more so the less the industry's own reporters tell.
+        Each reporter counts by the precision of its forecast. The estimate is drawn towards no surprise, the more so
+        the less the reporters tell. Other industries have no say, so a change to one moves no other's advance.
         """
         expected, variance, prior = self.expected, self.variance, self.industry_variance
         usable = usable & (expected > 0) & (variance > 0)
         precision = np.where(usable, np.minimum(ratio(expected**2, variance), 1e4), 0)
         excess = np.where(usable, np.clip(ratio(values, expected) - 1, -1, 3), 0)
-        information = precision @ self.membership + 1e-9
-        own = (precision * excess) @ self.membership / information
-        trust = 1 / (1 / information + (1 - SHARED) * prior)
-        common_variance = 1 / (trust.sum(axis=1, keepdims=True) + 1 / (SHARED * np.median(prior)))
-        common = (trust * own).sum(axis=1, keepdims=True) * common_variance
-        kept = trust * (1 - SHARED) * prior
-        return 1 + common + kept * (own - common), kept / information + (1 - kept) ** 2 * common_variance
+        remaining = 1 / (precision @ self.membership + 1 / prior)
+        return 1 + (precision * excess) @ self.membership * remaining, remaining
 
 
 @dataclass(frozen=True)

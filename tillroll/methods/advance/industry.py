@@ -10,6 +10,7 @@ from tillroll.methods.common import Floats
 from tillroll.methods.seasonal.model import SHORTEST, found_outliers, scale_of, significant_holidays, x13_date
 
 LAGS = 14  # months of past that a forecast needs
+UNKNOWN = np.full(LAGS + 1, np.nan)
 LONGEST = 180  # months that the model is fitted to
 
 
@@ -25,7 +26,8 @@ class IndustryModel:
 
     def forecast(self, past: Floats, month: pd.Period) -> Floats:
         """Equations 2 and 3, for rows of the 14 values before a month. NaN where one needed is zero or missing."""
-        factors = self.calendar.reindex(pd.period_range(end=month, periods=LAGS + 1)).to_numpy()
+        end = month.ordinal - self.calendar.index[0].ordinal + 1
+        factors = self.calendar.to_numpy()[end - LAGS - 1 : end] if LAGS < end <= len(self.calendar) else UNKNOWN
         x, a, b = np.log(np.where(past > 0, past, np.nan) / factors[:-1]).T, self.phi1, self.phi12
         return factors[-1] * np.exp((1 + a) * x[-1] - a * x[-2] + b * x[-12] - (a * b + b) * x[-13] + a * b * x[-14])
 

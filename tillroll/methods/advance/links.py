@@ -25,8 +25,9 @@ class Completed:
 
     def sums(self) -> tuple[Floats, Floats]:
         """Draws x industries."""
-        weighted = self.deck.weight[:, None] * self.deck.membership
-        return self.top @ weighted, self.bottom @ weighted
+        return (self.top * self.deck.weight) @ self.deck.membership, (
+            self.bottom * self.deck.weight
+        ) @ self.deck.membership
 
     def links(self) -> Floats:
         """NaN for an industry with nothing at the bottom."""
@@ -46,7 +47,7 @@ def complete(deck: Deck, current: Floats, responded: Bools, passed: Bools, polic
             np.where(matched, ratio(current, deck.previous), np.nan),
             ratio(deck.forecast, deck.previous),
         )
-        for own in deck.membership.T > 0:
+        for own in (np.flatnonzero(deck.industry == industry) for industry in range(deck.industries)):
             low, high = fences(changes[:, own])
             imputed[:, own] &= (low <= proposed[own]) & (proposed[own] <= high)
     top = np.where(matched, current, np.where(imputed, deck.forecast, 0))

@@ -152,9 +152,7 @@ def stan_data(training: Training, terms: str) -> tuple[dict[str, Any], Floats, f
         else sparse.csr_array(np.ones((1, n)))
     )
     mean, sd = mixed.line, mixed.line_se
-    if breaks:  # the first segment is not the straight line that REML fits
-        mean, sd = np.array([broken.intercept, broken.slopes[0]]), np.full(2, 0.5)
-    elif not sloped:
+    if not sloped:
         mean, sd = np.array([y.mean(), 0]), np.ones(2)
     elif training.proportional:
         mean, sd = np.array([mean[0], 1]), np.array([sd[0], SLOPE_SD])
@@ -163,28 +161,31 @@ def stan_data(training: Training, terms: str) -> tuple[dict[str, Any], Floats, f
         float(n / levels * (own / mixed.sd[2]) ** 2 > 4)
         for levels, own in zip((count, training.industries), mixed.sd, strict=False)
     ]
+    bin_n = bins.sum(axis=1)
+    bin_x = bins @ x / bin_n
     data = {
-        **{"N": n, "A": areas.shape[1], "D": industries.shape[1], "K": breaks, "B": bins.shape[0], "yy": float(y @ y)},
-        **{"Zy": basis.T @ (design.T @ y), "ZZ": basis.T @ (design.T @ design).toarray() @ basis},
-        **{
-            "bin_x": bins @ x / bins.sum(axis=1),
-            "bin_n": bins.sum(axis=1),
-            "bin_y": bins @ y,
-            "bin_Z": (bins @ design).toarray() @ basis,
-        },
-        **{
-            "line_mean": mean,
-            "line_sd": sd + 1e-3,
-            "break_mean": broken.breakpoints,
-            "break_sd": np.clip(3 * broken.se, 0.05, 0.5),  # widened, since the same data are about to be used again
-        },
-        **{
-            "area_centred": centred[0],
-            "industry_centred": centred[1],
-            "G": len(zero_basis),
-            "H": zero_basis.shape[1],
-            "zero_basis": zero_basis,
-        },
+        "N": n,
+        "A": areas.shape[1],
+        "D": industries.shape[1],
+        "K": breaks,
+        "B": len(bin_n),
+        "yy": float(y @ y),
+        "Zy": basis.T @ (design.T @ y),
+        "ZZ": basis.T @ (design.T @ design).toarray() @ basis,
+        "bin_x": bin_x,
+        "bin_n": bin_n,
+        "bin_y": bins @ y,
+        "bin_Z": (bins @ design).toarray() @ basis,
+        "bin_line": np.array([bin_n / n, bin_n * bin_x / (x @ x)]),
+        "line_mean": mean,
+        "line_sd": sd + 1e-3,
+        "break_mean": broken.breakpoints,
+        "break_sd": np.clip(3 * broken.se, 0.05, 0.5),  # widened, since the same data are about to be used again
+        "area_centred": centred[0],
+        "industry_centred": centred[1],
+        "G": len(zero_basis),
+        "H": zero_basis.shape[1],
+        "zero_basis": zero_basis,
         "zeros": np.bincount(training.area, ~selling, count)[: len(zero_basis)],
         "stores": np.bincount(training.area, minlength=count)[: len(zero_basis)].astype(float),
     }
