@@ -8,12 +8,14 @@ import time
 import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 from tillroll.errors import Refusal
 
 HOST = "127.0.0.1"
 START_SECONDS = 300
+SLOW = ("tillroll.flows.monthly", "tillroll.validation.expectations")
 # Run in the child: it ends when its parent does, even after kill -9, because its standard input then closes.
 LAUNCH = (
     "import os, sys, threading, uvicorn;"
@@ -65,7 +67,8 @@ def prefect_server(home: Path, port: int = 0, *, serving: bool = False) -> Itera
         )
     os.environ.update(shared)
     try:
-        import tillroll.flows.monthly  # noqa: F401  (slow, so it is done while the server starts)
+        for module in SLOW:  # while the server starts
+            import_module(module)
 
         _await(server, address, home)
         yield address

@@ -15,9 +15,10 @@ from tillroll.schemas.datasets import DATASETS
 from tillroll.tasks.run import Run
 from tillroll.tasks.step import Tables, step
 from tillroll.timetable import due_date
-from tillroll.warehouse import sql
+from tillroll.warehouse import cutoff_table, dataset_sql, sql
 
 KEY = ["unit_id", "month"]
+SALES = "unit_id, month, sales"
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,8 @@ def edit(run: Run) -> Tables:
     _refuse_empty_months(units, months)
     units = _edited(run, units, grid)
 
-    deadlines = pd.DataFrame(
-        {"month": months.astype(str), "cutoff": [due_date(run.settings.calendar, m) for m in months]}
-    )
-    deadlines.loc[deadlines.index[-1], "cutoff"] = run.as_of
-    early = grid.cells(run.query(sql("answered_by"), cutoffs=deadlines))
+    deadlines = {str(month): due_date(run.settings.calendar, month) for month in months} | {str(run.month): run.as_of}
+    early = grid.cells(run.query(sql("answered_by"), cutoffs=cutoff_table(deadlines)))
     columns = ["cell", "reported", "received", "tax", "edited", "source", "edit", "override", "in_base"]
     edited = due.merge(units[columns], on="cell").assign(early=lambda rows: rows.cell.isin(early))
     return {"core_edited": edited.drop(columns="cell"), "core_late": _late(run, units, grid)}
@@ -114,14 +112,13 @@ def _edited(run: Run, units: pd.DataFrame, grid: Grid) -> pd.DataFrame:
 def _later(run: Run, units: pd.DataFrame, grid: Grid, lead: int) -> Floats:
     """Each unit's return for `lead` months on, as it was known at the cutoff of the row's own month."""
     cutoffs = {str(month + lead): run.timetable.cutoff(month) for month in grid.months[:-lead]}
-    with run.warehouse.session() as session:
-        later = session.known_at_cutoffs(DATASETS["returns"], cutoffs)
-    return replace(grid, months=grid.months + lead).lined_up(later[[*KEY, "sales"]], units.cell).sales.to_numpy(float)
+    later = run.query(dataset_sql("known_at_cutoff", DATASETS["returns"], columns=SALES), cutoffs=cutoff_table(cutoffs))
+    return replace(grid, months=grid.months + lead).lined_up(later, units.cell).sales.to_numpy(float)
 
 
 def _late(run: Run, units: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     """Returns that came after their month closed, and that no override has dealt with."""
-    now = grid.lined_up(run.known("returns"), units.cell)
+    now = grid.lined_up(run.query(dataset_sql("known", DATASETS["returns"]), as_of=run.as_of), units.cell)
     late = units[KEY].join(now)[now.sales.notna() & (now.sales != units.reported) & (units.override == "")]
     if len(late):
         reopening = run.timetable.annual_revision + 12

@@ -47,8 +47,8 @@ def ingest(run: Run) -> None:
         outcome.reused = not run.delivery
 
 
-def read_inbox(folder: Path, settings: Settings) -> list[Delivered]:
-    """The files that are new or changed."""
+def read_inbox(folder: Path, settings: Settings, datasets: Collection[str] = DATASETS) -> list[Delivered]:
+    """The files of the datasets that are new or changed."""
     inbox = folder / "inbox"
     files, _ = scan_inbox(inbox)
     with staging(Warehouse(folder / "warehouse.duckdb")) as stored:
@@ -66,7 +66,8 @@ def read_inbox(folder: Path, settings: Settings) -> list[Delivered]:
         "area": areas,
     }
     names, delivery = {path.relative_to(inbox).as_posix() for _, path in files}, []
-    for dataset, path in sorted(files, key=lambda file: file[0].name not in ("sample", "areas")):
+    wanted = [(dataset, path) for dataset, path in files if dataset.name in datasets]
+    for dataset, path in sorted(wanted, key=lambda file: file[0].name not in ("sample", "areas")):
         name = path.relative_to(inbox).as_posix()
         with path.open("rb") as stream:
             file_hash = hashlib.file_digest(stream, "sha256").hexdigest()

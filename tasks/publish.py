@@ -47,7 +47,7 @@ class Published:
 
 
 def publish(run: Run) -> Published:
-    with working(run, "publish") as outcome:
+    with working(run, "publish") as outcome, run.warehouse.held():
         read, month = cache(run.read), str(run.month)
         parts = [read(f"core_{name}").assign(adjustment=name) for name in ("unadjusted", "adjusted")]
         national = pd.concat(parts, ignore_index=True)[[*NATIONAL, "se_sampling", "se_model", "flag"]]
@@ -93,8 +93,10 @@ def publish(run: Run) -> Published:
                 "internal/revisions.csv": csv_text(tables["revisions"]),
                 vintages.ALL_UNITS: units.drop(columns=["edit", "treatment", "source"]).to_parquet(compression="zstd"),
             }
+            run.seconds[run.step] = outcome.seconds()  # as far as the manifest can know it
             folder = write_version(run.folder, month, files, _manifest(run, result))
         vintages.record_versions(run)
+        run.cache.prune()
         listed = {own: [version.name for version in versions(run.folder, own)] for own in newest_versions(run.folder)}
         replace_file(run.folder / "releases/index.html", releases_page(public.name, listed))
         warnings, skipped = (note_lines(read("core_notes"), level) for level in ("warning", "skipped"))

@@ -73,7 +73,7 @@ class Run:
         settings, release = load_settings(folder), pd.Period(month, "M")
         return cls(folder, settings, release, as_of or due_date(settings.calendar, release), **options)
 
-    @property
+    @cached_property
     def warehouse(self) -> Warehouse:
         return Warehouse(self.folder / "warehouse.duckdb")
 

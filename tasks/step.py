@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -18,15 +18,19 @@ Tables = Mapping[str, pd.DataFrame]
 @dataclass
 class Outcome:
     reused: bool = False
+    start: float = field(default_factory=time.perf_counter)
+
+    def seconds(self) -> float:
+        return time.perf_counter() - self.start
 
 
 @contextmanager
 def working(run: Run, name: str) -> Iterator[Outcome]:
     """Names and times the step at work."""
-    run.step, run.notes, outcome, start = name, [], Outcome(), time.perf_counter()
+    run.step, run.notes, outcome = name, [], Outcome()
     run.observer.started(name)
     yield outcome
-    run.seconds[name] = time.perf_counter() - start
+    run.seconds[name] = outcome.seconds()
     run.observer.finished(name, run.seconds[name], outcome.reused)
 
 
@@ -47,7 +51,7 @@ class Step:
     function: Callable[[Run], Tables]
 
     def __call__(self, run: Run) -> None:
-        with working(run, self.name) as outcome:
+        with working(run, self.name) as outcome, run.warehouse.held():
             with run.warehouse.session() as session:
                 inputs = self._fingerprint(session, run)
                 stored = session.query("SELECT fingerprint, digest FROM core_steps WHERE step = $step", step=self.name)

@@ -16,7 +16,7 @@ from tillroll.tasks.run import Run
 from tillroll.tasks.step import store_notes, working
 from tillroll.timetable import due_date
 from tillroll.validation.design import design_faults
-from tillroll.warehouse import dataset_sql, sql
+from tillroll.warehouse import cutoff_table, dataset_sql, sql
 from tillroll.warehouse.staging import Staging, staging
 
 if TYPE_CHECKING:
@@ -209,9 +209,7 @@ def _response(run: Run, stage: Staging, sample: pd.DataFrame) -> pd.DataFrame:
         dates = [
             min(run.as_of, due_date(run.settings.calendar, m + age)) if m + age < run.month else run.as_of for m in own
         ]
-        answered = stage.query(
-            sql("answered_by"), cutoffs=pd.DataFrame({"month": own.astype(str), "cutoff": pd.to_datetime(dates)})
-        )
+        answered = stage.query(sql("answered_by"), cutoffs=cutoff_table(dict(zip(own.astype(str), dates, strict=True))))
         rows = due[due.in_force].merge(answered.assign(arrived=1), how="left").fillna({"arrived": 0})
         rows["due"] = rows.advance_weight.notna() | (age > 0)
         counts = rows.assign(answered=rows.due * rows.arrived).groupby("month")[["due", "answered", "arrived"]].sum()

@@ -26,7 +26,7 @@ def release(folder: Path, month: object, *, as_of: date | None = None, verbose: 
         from tillroll.schemas.settings import load_settings
         from tillroll.tasks.ingest import newest_month, read_inbox
 
-        month = newest_month(folder, read_inbox(folder, load_settings(folder)))
+        month = newest_month(folder, read_inbox(folder, load_settings(folder), ["returns"]))
     with flow_session(folder, verbose):
         from tillroll.flows import monthly
 

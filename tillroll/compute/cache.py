@@ -3,11 +3,13 @@
 import hashlib
 import os
 import pickle
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 CHECKSUM_BYTES = 32
+KEPT_BYTES = 2 * 1024**3
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Cache:
         checksum, payload = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
         if hashlib.sha256(key.encode() + payload).digest() != checksum:
             raise KeyError(key)
+        with suppress(OSError):
+            os.utime(self.folder / key)  # for `prune`
         return pickle.loads(payload)
 
     def save(self, key: str, value: object) -> None:
@@ -33,3 +37,11 @@ class Cache:
         partial = self.folder / f".{key}.{os.getpid()}"
         partial.write_bytes(hashlib.sha256(key.encode() + payload).digest() + payload)
         partial.replace(self.folder / key)
+
+    def prune(self, most: int = KEPT_BYTES) -> None:
+        """Keeps the most recently used entries that fit in `most` bytes."""
+        entries = {path: path.stat() for path in self.folder.glob("*") if path.is_file()}
+        for path in sorted(entries, key=lambda path: -entries[path].st_mtime_ns):
+            most -= entries[path].st_size
+            if most < 0:
+                path.unlink()

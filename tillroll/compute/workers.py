@@ -1,5 +1,8 @@
 """Hands calls to worker processes. Workers get arrays and return arrays; they never touch the warehouse."""
 
+import os
+import threading
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
 from functools import partial
@@ -23,6 +26,17 @@ def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, d
         return function(**arguments), seconds
 
 
+def _follow(parent: int) -> None:
+    """Ends this worker when the run does, even after kill -9."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def run_calls(
     function: Callable[..., T], calls: Sequence[Mapping[str, Any]], operation: Operation
 ) -> Iterator[tuple[int, tuple[T, dict[str, float]]]]:
@@ -34,7 +48,7 @@ def run_calls(
     if workers == 1 or len(calls) <= 1:
         yield from enumerate(call(function, arguments) for arguments in calls)
         return
-    pool = loky.get_reusable_executor(max_workers=workers, timeout=600)
+    pool = loky.get_reusable_executor(max_workers=workers, timeout=600, initializer=_follow, initargs=(os.getpid(),))
     futures = {pool.submit(call, function, arguments): position for position, arguments in enumerate(calls)}
     for future in as_completed(futures):
         yield futures.pop(future), future.result()

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,13 @@ def dataset_sql(name: str, dataset: Dataset, **identifiers: str) -> str:
     return sql(name, **usual | identifiers)
 
 
+def cutoff_table(cutoffs: Mapping[str, date]) -> pd.DataFrame:
+    """Each month with its date, as queries take them."""
+    return pd.DataFrame(
+        {"month": pd.Series(list(cutoffs), dtype="str"), "cutoff": pd.to_datetime(list(cutoffs.values()))}
+    )
+
+
 def _for_pandas(kind: pa.DataType) -> pa.DataType:
     return pa.timestamp("us") if pa.types.is_date(kind) else pa.float64() if pa.types.is_decimal(kind) else kind
 
@@ -54,7 +61,7 @@ class Session:
         for name in frames:
             self.connection.unregister(name)
         # By way of Arrow, text reaches pandas without a Python object for each cell.
-        wanted = [field.with_type(_for_pandas(field.type)) for field in result.schema]
+        wanted = [column.with_type(_for_pandas(column.type)) for column in result.schema]
         return result.cast(pa.schema(wanted)).to_pandas()
 
     def read(self, table: str, columns: str = "*") -> pd.DataFrame:
@@ -81,35 +88,42 @@ class Session:
 
     def known_at_cutoffs(self, dataset: Dataset, cutoffs: Mapping[str, date]) -> pd.DataFrame:
         """The given months of a monthly dataset, each as it stood on its own date."""
-        table = pd.DataFrame(
-            {"month": pd.Series(list(cutoffs), dtype="str"), "cutoff": pd.to_datetime(list(cutoffs.values()))}
-        )
-        return self.query(f"{dataset_sql('known_at_cutoff', dataset)} ORDER BY ALL", cutoffs=table)
+        return self.query(f"{dataset_sql('known_at_cutoff', dataset)} ORDER BY ALL", cutoffs=cutoff_table(cutoffs))
 
 
 @dataclass(frozen=True)
 class Warehouse:
-    """While one process has the file open no other can even read it, so sessions are short and wait their turn."""
+    """While one process has the file open no other can even read it, so it is opened for a step at most."""
 
     path: Path
+    connections: list[duckdb.DuckDBPyConnection] = field(default_factory=list, compare=False)  # the one that is open
 
     @contextmanager
-    def session(self) -> Iterator[Session]:
-        """One transaction: all that is written in it is kept, or none. Sessions do not nest."""
+    def held(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        """Keeps the file open, so that the sessions within share what has been read of it."""
+        if self.connections:
+            yield self.connections[0]
+            return
         if not self.path.exists():  # made beside its place, so that a crash cannot leave half a file there
             fresh = self.path.with_name(f".{self.path.name}.new")
             fresh.unlink(missing_ok=True)
             duckdb.connect(fresh, config=OFFLINE).close()
             fresh.replace(self.path)
-        connection = wait_for_lock(self.path, lambda: duckdb.connect(self.path, config=OFFLINE))
+        self.connections.append(wait_for_lock(self.path, lambda: duckdb.connect(self.path, config=OFFLINE)))
         try:
-            connection.execute("SET enable_progress_bar = false")
-            migrate(connection, self.path)
-            connection.begin()
-            yield Session(connection)
-            connection.commit()
+            migrate(self.connections[0], self.path)
+            yield self.connections[0]
         finally:
-            connection.close()
+            self.connections.pop().close()
+
+    @contextmanager
+    def session(self) -> Iterator[Session]:
+        """One transaction: all that is written in it is kept, or none. Sessions do not nest."""
+        with self.held() as connection, closing(connection.cursor()) as own:
+            own.execute("SET enable_progress_bar = false")
+            own.begin()
+            yield Session(own)
+            own.commit()
 
 
 def wait_for_lock(path: Path, open_: Callable[[], duckdb.DuckDBPyConnection]) -> duckdb.DuckDBPyConnection:

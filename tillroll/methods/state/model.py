@@ -158,11 +158,13 @@ def stan_data(training: Training, terms: str) -> tuple[dict[str, Any], Floats, f
         mean, sd = np.array([mean[0], 1]), np.array([sd[0], SLOPE_SD])
     zero_basis = training.areas if "zero" in words else np.zeros((0, 0))
     centred = [
-        float(n / levels * (own / mixed.sd[2]) ** 2 > 4)
+        float(n / levels * (own / mixed.sd[2]) ** 2 > 2)
         for levels, own in zip((count, training.industries), mixed.sd, strict=False)
     ]
     bin_n = bins.sum(axis=1)
     bin_x = bins @ x / bin_n
+    # A breakpoint's prior is widened, since the same data are about to be used again, but not to where the stores end.
+    room = np.abs(broken.breakpoints[:, None] - np.quantile(x, [0.02, 0.98])).min(axis=1)
     data = {
         "N": n,
         "A": areas.shape[1],
@@ -180,7 +182,7 @@ def stan_data(training: Training, terms: str) -> tuple[dict[str, Any], Floats, f
         "line_mean": mean,
         "line_sd": sd + 1e-3,
         "break_mean": broken.breakpoints,
-        "break_sd": np.clip(3 * broken.se, 0.05, 0.5),  # widened, since the same data are about to be used again
+        "break_sd": np.maximum(np.minimum(np.minimum(3 * broken.se, 0.5), room / 3), 0.05),
         "area_centred": centred[0],
         "industry_centred": centred[1],
         "G": len(zero_basis),

@@ -22,8 +22,8 @@ def classify(stores: pd.DataFrame, *, best: bool) -> pd.DataFrame:
     """Gives each store one `role`, so that none is counted twice, and the sales that may `train` the model.
 
     `stores` has the numbers of its firm, unit and area `a`; payroll, size, store_sales and in_panel; and its unit's
-    value, reported and in_base. Roles: `panel`, in a third party's totals; `store`, with its own figure; `tied`, sharing
-    what is left of its unit's value; `free`, modelled; `ignored`, left by the paper to its ratio adjustment.
+    value, reported and in_base. Roles: `panel`, in a third party's totals; `store`, with its own figure; `tied`,
+    sharing what is left of its unit's value; `free`, modelled; `ignored`, left by the paper to its ratio adjustment.
     A `part` is a unit's stores in one area.
     """
     unit, firm, a = stores.unit.to_numpy(), stores.firm.to_numpy(), stores.a.to_numpy()
