@@ -9,6 +9,7 @@ from tillroll.methods.advance.links import POLICIES, complete, link_errors
 from tillroll.methods.advance.study import choose_policy, simulate
 from tillroll.methods.bootstrap import bootstrap_weights
 from tillroll.methods.common import Floats, derive_seed, generator
+from tillroll.methods.periods import conversion_draws
 from tillroll.tasks.advance_history import load_history
 from tillroll.tasks.run import Run
 from tillroll.tasks.step import Tables, step
@@ -18,7 +19,7 @@ STUDIED, DRAWS = 24, 60  # the months and draws of the study from which `auto` c
 
 @step(
     "advance",
-    reads=["core_units", "core_linked", "sample"],
+    reads=["core_units", "core_totals", "core_linked", "sample"],
     writes=["core_advance", "core_advance_units", "core_advance_choices"],
 )
 def advance(run: Run) -> Tables:
@@ -39,6 +40,7 @@ def advance(run: Run) -> Tables:
     best = completed["updated"].links()[0]
     randoms = [generator(run.settings.seed, "advance", code, run.month) for code in industries]
     errors = link_errors(deck, current, passed, _weights(run, names[deck.rows]), randoms)
+    conversion = _conversion_errors(run)
 
     rows, values, sources = [], current.copy(), np.full(len(current), "link", dtype=object)
     for position, (code, policy) in enumerate(zip(industries, choices.policy, strict=True)):
@@ -53,7 +55,8 @@ def advance(run: Run) -> Tables:
             if errors[position].any() or not flag
             else np.sqrt(deck.industry_variance[position]) * randoms[position].standard_normal(errors.shape[1])
         )
-        rows.append((code, policy, link, link + error + distance * randoms[position].standard_normal(len(error)), flag))
+        error = error + distance * randoms[position].standard_normal(len(error)) + link * conversion[position]
+        rows.append((code, policy, link, link + error, flag))
         forecast = own & result.imputed[0]
         values[own & ~responded] = np.where(forecast, result.top[0], link * deck.previous)[own & ~responded]
         sources[forecast] = "forecast"
@@ -67,6 +70,14 @@ def advance(run: Run) -> Tables:
             model=models, reported_share=_reported_share(deck, responded)
         ),
     }
+
+
+def _conversion_errors(run: Run) -> Floats:
+    """Industries x replicates: the relative error that converted periods leave in the link."""
+    months = pd.period_range(end=run.month, periods=2)
+    cv = run.read("core_totals").query("in_force").pivot(index="industry", columns="month", values="conversion_cv")
+    both = cv.reindex(index=run.hierarchy.industries, columns=months.astype(str)).fillna(0).to_numpy()
+    return (both * [-1, 1]) @ conversion_draws(run.settings.seed, months, run.settings.variance.replicates)
 
 
 def _reported_share(deck: Deck, responded: np.ndarray) -> Floats:

@@ -9,7 +9,8 @@ import pandas as pd
 from tillroll.errors import Refusal
 from tillroll.methods.common import Floats, Ints, as_matrix, positions
 from tillroll.methods.design import CERTAIN
-from tillroll.methods.editing import Returns, edit_returns, period_factors
+from tillroll.methods.editing import Returns, edit_returns
+from tillroll.methods.periods import period_factors
 from tillroll.methods.samples import units_due
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tasks.run import Run

@@ -1,19 +1,22 @@
 """Weights up each sample, with its bootstrap, and links the samples and the history into one series by industry."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import positions
+from tillroll.methods.common import Floats, as_matrix, positions
 from tillroll.methods.design import sample_design
 from tillroll.methods.estimation import TaxGroup, Totals, sample_totals
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.linking import link_replicated
+from tillroll.methods.periods import conversion_cv, conversion_draws
 from tillroll.methods.replicated import Replicated, standard_error
 from tillroll.tasks.panels import SamplePanel, imputed_panels, industries_of
 from tillroll.tasks.run import Job, Run
 from tillroll.tasks.step import Tables, step
 
-COLUMNS = "sample_id, unit_id, industry, stratum, month, weight, in_force, tax, in_base, edited, value"
+COLUMNS = "sample_id, unit_id, industry, stratum, month, weight, in_force, tax, in_base, source, edited, value"
 
 
 @step("estimate", reads=["core_units", "sample", "tax_totals", "history"], writes=["core_totals", "core_linked"])
@@ -24,7 +27,11 @@ def estimate(run: Run) -> Tables:
     jobs = [_job(run, panel, sample[sample.sample_id == panel.sample_id], industries) for panel in panels]
     for panel, job, totals in zip(panels, jobs, run.compute(sample_totals, jobs, "samples"), strict=True):
         groups = job.arguments["groups"]
-        tables.append(_table(panel, totals, industries, groups))
+        converted = as_matrix(panel.panel.due.shape, panel.cells, panel.rows.source == "converted", False)
+        cv = conversion_cv(panel.panel, converted)
+        draws = conversion_draws(run.settings.seed, panel.months, run.settings.variance.replicates)
+        totals = replace(totals, replicates=totals.replicates * (1 + cv[..., None] * draws))
+        tables.append(_table(panel, totals, industries, groups, cv))
         # A sample's segment runs from its takeover to the next sample's.
         first = panel.months.get_loc(panel.rows.month[panel.rows.in_force].min())
         columns = np.dstack([totals.weighted * totals.factor, totals.replicates])
@@ -81,7 +88,9 @@ def _tax_groups(run: Run, industries: list[str], months: pd.PeriodIndex) -> list
     return groups
 
 
-def _table(panel: SamplePanel, totals: Totals, industries: list[str], groups: list[TaxGroup]) -> pd.DataFrame:
+def _table(
+    panel: SamplePanel, totals: Totals, industries: list[str], groups: list[TaxGroup], cv: Floats
+) -> pd.DataFrame:
     expected = np.isin(np.arange(len(industries)), [position for group in groups for position in group.industries])
     ever = np.logical_or.accumulate(totals.calibrated, axis=1)
     flag = np.where(expected[:, None] & ~totals.calibrated, np.where(ever, "calibration-carried", "uncalibrated"), "")
@@ -93,6 +102,7 @@ def _table(panel: SamplePanel, totals: Totals, industries: list[str], groups: li
         "se": standard_error(estimate, totals.replicates),
         "design_se": totals.design_se,
         "reported_share": totals.reported_share,
+        "conversion_cv": cv,
         "flag": flag,
     }
     index = pd.MultiIndex.from_product([industries, panel.months[1:].astype(str)], names=["industry", "month"])

@@ -35,7 +35,7 @@ def validate(run: Run, *, store: bool = True) -> None:
                 validator = Validator()
                 _stage(run, stage, validator)
             response = _check_whole(run, stage)
-            quarantine, staged = stage.query(sql("quarantine")), stage.staged()
+            quarantine, staged = stage.query(sql("quarantine")), stage.staged() if store else {}
         for path in scan_inbox(run.folder / "inbox")[1]:
             run.note(
                 f"{path.relative_to(run.folder)} is named like no dataset, or is in no known format, and was not read.",
@@ -53,12 +53,11 @@ def validate(run: Run, *, store: bool = True) -> None:
         if validator:
             validator.write_docs(run.cache.folder / "data_docs")
         with run.warehouse.session() as session:
-            for table, new in staged.items():
-                session.append(table, new)
+            for table in list(staged):
+                session.append(table, staged.pop(table))
             session.replace("core_response", response)
             session.replace("core_quarantine", quarantine)
             store_notes(session, run)
-        run.delivery = []
 
 
 def _refuse(faults: list[str]) -> None:
@@ -70,7 +69,9 @@ def _refuse(faults: list[str]) -> None:
 def _stage(run: Run, stage: Staging, validator: "Validator") -> None:
     first = int(stage.query("SELECT coalesce(max(file_id), 0) + 1 AS id FROM raw_files").id[0])
     released = max(newest_versions(run.folder), default="")
-    for file_id, file in enumerate(run.delivery, start=first):
+    count = len(run.delivery)
+    for file_id in range(first, first + count):
+        file = run.delivery.pop(0)  # so that no file is held twice
         rows, faults = file.parsed.rows, validator.faults(file.name, file.dataset, file.parsed, file.known)
         _judge(run, file, faults)
         record = {
@@ -87,7 +88,7 @@ def _stage(run: Run, stage: Staging, validator: "Validator") -> None:
         stage.append("new_raw_quarantine", aside.drop(columns=["row", "structural"]))
         for note in file.parsed.notes:
             run.note(note, "warning")
-        run.observer.progressed(run.step, "files", file_id - first + 1, len(run.delivery))
+        run.observer.progressed(run.step, "files", file_id - first + 1, count)
 
     several = stage.query(
         "SELECT dataset FROM raw_files GROUP BY 1 HAVING count(DISTINCT file) > 1 AND max(file_id) >= $first "

@@ -23,9 +23,9 @@ workers = 1
 """
 
 
-def write_survey(folder, *, months=8, title="Butchers", giant=False, dated=True):
-    """Four industries of twelve firms, up to 2022-06. With `giant`, one firm is nearly all of industry 01."""
-    random, span = np.random.default_rng(1), pd.period_range(end="2022-06", periods=months, freq="M")
+def write_survey(folder, *, months=8, title="Butchers", giant=False, dated=True, end="2022-06"):
+    """Four industries of twelve firms. With `giant`, one firm is nearly all of industry 01."""
+    random, span = np.random.default_rng(1), pd.period_range(end=end, periods=months, freq="M")
     sample, returns = [], []
     for industry in ("01", "02", "03", "04"):
         for number in range(12):

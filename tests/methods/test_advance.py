@@ -1,11 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.surveys import release, write_survey
 from tillroll.cli import app
-from tillroll.methods.advance.deck import fences
+from tillroll.methods.advance.deck import Deck, fences
 from tillroll.methods.advance.industry import fit_industry
+from tillroll.methods.advance.links import complete
 from tillroll.methods.advance.study import choose_policy
 
 
@@ -53,3 +56,45 @@ def test_none_is_the_link_of_matched_reporters_and_the_study_runs(tmp_path, open
     errors = pd.read_csv(tmp_path / "out/study.csv").groupby("method").mspe.mean()
     assert errors["updated"] < errors["none"]  # these units vary about a steady share
     assert "Median MAE ratio" in open_page(tmp_path / "out/index.html").inner_text("body")
+
+
+@pytest.mark.parametrize("policy", ["certainty", "all", "updated"])
+@given(st.integers(0, 1000))
+def test_each_policy_is_its_rule_applied_unit_by_unit(policy, seed):
+    random, n = np.random.default_rng(seed), 30
+    full = random.choice([1.0, 4.0], n)
+    weight, previous = full * random.choice([1, 2], n), random.lognormal(10, 1, n)
+    current, forecast, expected = previous * random.lognormal(0, [[0.05], [0.15], [0.05]], (3, n))
+    responded, variance, prior = np.arange(n) % 3 > 0, (0.1 * expected) ** 2, 0.04**2
+    deck = Deck(
+        np.arange(n),
+        np.zeros(n, int),
+        1,
+        weight,
+        full,
+        previous,
+        np.ones(n, bool),
+        forecast,
+        expected,
+        variance,
+        previous,
+        np.zeros(n),
+        previous,
+        np.array([prior]),
+        np.zeros(1),
+    )
+
+    first, third = np.quantile((current / previous)[responded], [0.25, 0.75])
+    surprise = 1 + (current / expected - 1)[responded].sum() / 0.1**2 / (responded.sum() / 0.1**2 + 1 / prior)
+    top = bottom = 0
+    for i in range(n):
+        fenced = first - 3 * (third - first) <= forecast[i] / previous[i] <= third + 3 * (third - first)
+        if policy == "updated":
+            top += weight[i] * surprise * expected[i] + responded[i] * full[i] * (current[i] - surprise * expected[i])
+        elif responded[i] or (fenced and (policy == "all" or full[i] == 1)):
+            top += weight[i] * (current[i] if responded[i] else forecast[i])
+        else:
+            continue
+        bottom += weight[i] * previous[i]
+    completed = complete(deck, np.where(responded, current, np.nan), responded[None], np.ones(n, bool), policy)
+    assert completed.links().item() == pytest.approx(top / bottom)

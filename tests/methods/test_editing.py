@@ -6,7 +6,8 @@ import pytest
 
 from tests.surveys import release
 from tillroll.methods import hidiroglou_berthelot
-from tillroll.methods.editing import Returns, edit_returns, period_factors
+from tillroll.methods.editing import Returns, edit_returns
+from tillroll.methods.periods import period_factors
 
 
 @pytest.mark.parametrize("case", ["small", "medium", "large"])

@@ -1,92 +1,65 @@
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.surveys import release, write_survey
-from tillroll.engines.stan import has_cmdstan
-from tillroll.methods import find_breakpoints
-from tillroll.methods.state.model import Training, fit_stores, icar_basis, stan_data
-from tillroll.methods.state.reml import fit_reml
+from tillroll.methods.state.composite import top_down
+from tillroll.methods.state.sizes import area_factors, denoised, payroll_noise
 from tillroll.publishing.files import read_csv
 
-PAIRS = np.array([[0, 1], [1, 2], [2, 3], [4, 5]])  # a chain, a separate pair, and the island 6
+
+@given(st.integers(0, 1000))
+def test_top_down_is_the_papers_formula(seed):
+    random = np.random.default_rng(seed)
+    stores = pd.DataFrame({"a": np.arange(24) % 3, "d": np.arange(24) % 2, "payroll": random.lognormal(10, 1, 24)})
+    totals = pd.DataFrame({"estimate": random.uniform(1e5, 1e6, 2), "se": random.uniform(0, 1e4, 2)})
+    expected = np.zeros((2, 4))
+    for (a, d), own in stores.groupby(["a", "d"]).payroll:
+        whole, (y, se) = stores.payroll[stores.d == d].sum(), totals.loc[d]
+        expected[:, a] += own.sum() / whole * y, (own.sum() / whole * se) ** 2 + (y / whole) ** 2 * len(own) * own.var()
+    assert np.allclose(top_down(stores, totals, 4), expected)
 
 
-def test_lme4(shared):
-    rows, expected = (
-        pd.read_csv(shared / "reference/mixed/input.csv"),
-        pd.read_csv(shared / "reference/mixed/expected.csv"),
-    )
-    fit = fit_reml(
-        *np.log1p(rows[["sales", "payroll"]].to_numpy(float).T),
-        pd.factorize(rows.state)[0],
-        pd.factorize(rows.naics)[0],
-    )
-    assert np.allclose(fit.line, expected.estimate[:2], atol=1e-4) and np.allclose(
-        fit.line_se, expected.se[:2], rtol=1e-3
-    )
-    assert np.allclose(fit.sd, expected.estimate[2:5], rtol=1e-3) and fit.criterion == pytest.approx(
-        expected.estimate[5], abs=1e-3
-    )
+def test_sizes_come_near_the_best_possible_in_a_chain_with_two_kinds_of_store():
+    random, noise = np.random.default_rng(1), 0.35**2
+    kinds = np.array([9.0, 12.0])
+    size = random.choice(kinds, 2000) + random.normal(0, 0.3, 2000)
+    x, chain = size + random.normal(0, noise**0.5, 2000), np.zeros(2000, dtype=int)
+    chance = np.exp(-((x[:, None] - kinds) ** 2) / (2 * (0.09 + noise)))
+    centre = chance @ kinds / chance.sum(axis=1)
+    bayes = centre + 0.09 / (0.09 + noise) * (x - centre)
+    assert np.std(denoised(x, chain, noise) - size) < 1.15 * np.std(bayes - size) < 0.8 * np.std(x - size)
+    stores = pd.DataFrame({"unit": chain, "log_payroll": x, "store_sales": np.exp(size + random.normal(0, 0.1, 2000))})
+    assert payroll_noise([stores]) == pytest.approx(noise, rel=0.25)
 
 
-@pytest.mark.parametrize(("case", "count"), [("one", 1), ("two", 2)])
-def test_segmented(shared, case, count):
-    rows = pd.read_csv(shared / f"reference/segmented/input_{case}.csv")
-    expected = pd.read_csv(shared / "reference/segmented/expected.csv").query("case == @case").set_index("term").value
-    fit = find_breakpoints(rows.x, rows.y, count)
-    assert fit.rss <= expected["rss"] * (1 + 1e-5) and np.allclose(
-        fit.breakpoints, expected.filter(like="breakpoint"), atol=0.05
-    )
-    assert np.allclose(fit.slopes, expected.filter(like="slope"), atol=0.005)
+@given(st.lists(st.floats(0, 25) | st.just(np.nan), min_size=1, max_size=60), st.floats(0, 0.49))
+def test_a_size_exists_wherever_payroll_does(logs, noise):
+    x = np.array(logs)
+    assert (np.isfinite(denoised(x, np.arange(len(x)) // 40, noise)) == np.isfinite(x)).all()
 
 
-def training():
+@pytest.mark.parametrize("spread", [0, 0.1])
+def test_area_factors_find_what_sources_agree_on_and_nothing_else(spread):
     random = np.random.default_rng(1)
-    x, area, industry = random.normal(11, 1, 900), random.integers(7, size=900), random.integers(3, size=900)
-    y = 1 + 0.9 * x + 0.5 * np.maximum(x - 11.3, 0) + 0.1 * (area == 6) + 0.2 * industry + random.normal(0, 0.3, 900)
-    return Training(np.expm1(y) * (random.random(900) > 0.1), np.expm1(x), area, industry, icar_basis(7, PAIRS), 3)
-
-
-def test_sufficient_statistics_give_the_row_by_row_sum_of_squares():
-    stores = training()
-    data, basis, centre = stan_data(stores, "reg0 state naics")
-    theta = np.random.default_rng(2).normal(size=basis.shape[1])
-    line, area, industry = np.split(basis @ theta, [2, 9])
-    residual = (
-        np.log1p(stores.sales)
-        - line[0]
-        - line[1] * (np.log1p(stores.payroll) - centre)
-        - area[stores.area]
-        - industry[stores.industry]
-    )
-    assert data["yy"] - 2 * theta @ data["Zy"] + theta @ data["ZZ"] @ theta == pytest.approx(
-        (residual[stores.sales > 0] ** 2).sum()
-    )
-
-
-@pytest.mark.parametrize("engine", ["stanli", "cmdstan"])
-def test_the_posterior_covers_the_truth(engine):
-    if engine == "cmdstan" and not has_cmdstan():
-        pytest.skip("needs CmdStan")
-    model = fit_stores(training(), "reg1 state naics", engine, 1)
-    assert model.terms == "zero reg1 state naics"
-    contrast = model.industry[:, 2] - model.industry[:, 0]
-    for draws, truth in (
-        (model.line[:, 1], 0.9),
-        (model.bends, 0.5),
-        (model.breakpoints + model.centre, 11.3),
-        (model.sigma, 0.3),
-        (contrast, 0.4),
-        (model.zero, 0.1),
-    ):
-        assert abs(draws.mean() - truth) < 3 * draws.std() < 0.5
+    truth, industries = random.normal(0, spread, 40), []
+    for _ in range(4):
+        a = random.integers(40, size=2000)
+        sales = np.exp(truth[a] + random.normal(0, 0.05, 40)[a] + random.normal(0, 0.3, 2000))
+        stores = pd.DataFrame({"a": a, "unit": 0, "size": 1.0, "store_sales": sales, "in_panel": False})
+        industries.append((stores, np.zeros(40)))
+    factors, se = area_factors(industries, 40)
+    error = np.std(np.log(factors) - truth)
+    assert error <= spread / 2 and se.mean() == pytest.approx(error, rel=0.3)
 
 
 @pytest.mark.parametrize(("method", "publish"), [("best", "yoy"), ("msrs", "level")])
-def test_areas_sum_to_the_nation_with_a_two_store_industry(tmp_path, open_page, method, publish):
+def test_areas_sum_to_the_nation_with_a_two_store_industry_and_an_empty_area(tmp_path, open_page, method, publish):
     folder, random = write_survey(tmp_path, months=14), np.random.default_rng(1)
     stores = [(f"firm-01-{n % 36}", "01", "abc"[n % 3 if n < 36 else n % 2]) for n in range(60)] + [
         (f"other-{n}", "03", "a") for n in (1, 2)
@@ -94,6 +67,8 @@ def test_areas_sum_to_the_nation_with_a_two_store_industry(tmp_path, open_page, 
     frame = pd.DataFrame(stores, columns=["firm_id", "industry", "area"]).assign(
         payroll=random.uniform(1e4, 5e4, 62).round()
     )
+    frame.loc[62] = ["gone", "01", "d", 1e4]  # the only store of its area, and closed
+    frame["closed"] = np.where(frame.firm_id == "gone", "2020-01", "")
     frame.rename_axis("establishment_id").to_csv(folder / "inbox/frame.csv")
     with (folder / "survey.toml").open("a") as settings:
         settings.write(
@@ -114,5 +89,22 @@ def test_areas_sum_to_the_nation_with_a_two_store_industry(tmp_path, open_page, 
     )
     assert np.allclose(state.groupby("industry").estimate.sum()[["01", "03"]], national.estimate[["01", "03"]])
     assert (state.estimate >= 0).all() and (state.se[state.estimate > 0] > 0).all()
+    assert (state.estimate[state.area == "d"] == 0).sum() == 3
     assert {"D", "top-down"} <= set(state.query("industry == '03' and area == 'a'").flag.item().split(";"))
     assert open_page(version / "public/index.html").locator(".mark-shape path").count() == 3
+
+
+@pytest.mark.parametrize("method", ["best", "msrs"])
+def test_april_2020_in_iowa(shared, tmp_path, method):
+    folder = shutil.copytree(shared / "surveys/iowa", tmp_path / "iowa", copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    with (folder / "survey.toml").open("a") as settings:
+        settings.write(f'months = 1\nmethod = "{method}"\n[seasonal]\nadjust = false\n[operation]\nworkers = 1\n')
+    run, _ = release(folder, "2020-05", through="composite")
+    state, national = (
+        run.read(table).query("measure == 'level' and month == '2020-04'")
+        for table in ("core_state", "core_unadjusted")
+    )
+    assert np.allclose(state.groupby("industry").estimate.sum()[national.industry], national.estimate)
+    assert (state.estimate >= 0).all() and (state.se[state.estimate > 0] > 0).all()
+    assert run.read("core_store_fits").query("month == '2020-04'").terms.str.contains("zero").any()

@@ -2,18 +2,24 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
 import urllib.request
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
+from itertools import product
+from pathlib import Path
+from zoneinfo import ZoneInfo
 
+import pandas as pd
 import pytest
 
 from tests.surveys import write_survey
 from tillroll.schemas.settings.core import Calendar
+from tillroll.timetable import due_date
 
 TILLROLL = [sys.executable, "-m", "tillroll"]
 
@@ -109,6 +115,50 @@ def test_the_commands(served):
     assert "2022-09: failed" in call("status", folder).stdout
     assert "can be used" in call("check", folder).stdout
     assert call("run", folder, "--month", "June").returncode == 2
+
+
+def calendar_due_at(moment):
+    """Settings under which a release is due at this moment. On most days of the week some country is at work."""
+    for zone, country in product(("UTC", "Etc/GMT+12", "Etc/GMT-14"), ("US", "EG", "JP", "IN", "IR", "NP", "CN", "LK")):
+        local = moment.astimezone(ZoneInfo(zone))
+        month = pd.Period(local.date(), "M") - 1
+        for day in range(1, 21):
+            if due_date(Calendar(country=country, working_day=day), month) == local.date():
+                settings = f'country = "{country}"\nworking_day = {day}\ntimezone = "{zone}"\nrun_at = {local:%H:%M:%S}'
+                return month, f"[calendar]\n{settings}\n"
+    pytest.skip("today is past the twentieth working day everywhere")
+
+
+def test_the_calendar_fires_a_run_on_a_server_that_is_given(served, tmp_path):
+    _, address, _ = served
+    due = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=60)
+    month, calendar = calendar_due_at(due)
+    folder = write_survey(tmp_path, end=month)
+    returns = pd.read_csv(folder / "inbox/returns.csv")
+    returns.drop(columns="received").to_csv(folder / "inbox/returns.csv", index=False)
+    with (folder / "survey.toml").open("a") as settings:
+        settings.write(calendar)
+    with subprocess.Popen(
+        [*TILLROLL, "serve", folder], env=os.environ | {"PREFECT_API_URL": f"{address}/api"}
+    ) as second:
+        try:
+            fired = {"tags": {"all_": ["auto-scheduled"]}, "state": {"type": {"any_": ["COMPLETED"]}}}
+            (run,) = wait_for(lambda: post(address, "flow_runs/filter", flow_runs=fired))
+        finally:
+            second.terminate()
+    assert datetime.fromisoformat(run["expected_start_time"]) == due <= datetime.fromisoformat(run["start_time"])
+    assert (folder / f"releases/{month}/v1/manifest.json").exists()
+
+
+def test_prefect_yaml_deploys_to_a_work_pool(served, tmp_path):
+    _, address, _ = served
+    post(address, "work_pools/", name="tillroll", type="process")
+    shutil.copy(Path(__file__).parents[2] / "prefect.yaml", tmp_path)
+    environment = os.environ | {"PREFECT_API_URL": f"{address}/api", "PREFECT_HOME": str(tmp_path)}
+    command = [sys.executable, "-m", "prefect", "--no-prompt", "deploy", "--all"]
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+    pooled = post(address, "deployments/filter", work_pools={"name": {"any_": ["tillroll"]}})
+    assert {deployment["name"] for deployment in pooled} == {"monthly", "backfill", "rerun"}
 
 
 def test_light_commands_and_methods_import_neither_prefect_nor_the_validator(tmp_path):

@@ -2,9 +2,12 @@ import gzip
 
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tillroll.errors import Refusal
 from tillroll.readers import read_monthly, read_table, scan_inbox, sheets
+from tillroll.readers.sheets import _any_cells, _regular_cells
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import parse_settings
 
@@ -87,3 +90,15 @@ def test_census_workbook(shared):
     folder = shared / "data/census_mrts"
     long = pd.read_csv(folder / "sales.csv", dtype={"naics": str}).query("naics == '441'")
     assert list(read_monthly(folder / "mrtssales92-present.xlsx", series="441")) == list(long.unadjusted)
+
+
+@given(
+    st.lists(st.lists(st.text('a1 ,"\n', max_size=3), min_size=2, max_size=2), min_size=1, max_size=4), st.booleans()
+)
+@settings(max_examples=400)
+def test_the_quick_reader_gives_what_the_careful_one_gives_or_declines(rows, quoted):
+    cells = [['"' + cell.replace('"', '""') + '"' if quoted else cell for cell in row] for row in rows]
+    text = "h,i\n" + "".join(",".join(row) + "\n" for row in cells)
+    quick = _regular_cells(text, ",")
+    assert quick is None or quick.equals(_any_cells(text, ",", "file"))
+    assert _regular_cells('h,i\n"a,b",\n', ",").loc[2].tolist() == ["a,b", ""]

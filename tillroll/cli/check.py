@@ -17,9 +17,10 @@ def command(folder: Folder) -> None:
     delivery = read_inbox(folder, load_settings(folder))
     month = newest_month(folder, delivery)
     run = Run.of(folder, month, date(2199, 12, 31), delivery=delivery)  # every row counts, whenever it came
+    counts = {file.name: len(file.parsed.rows) for file in delivery}
     validate(run, store=False)
-    for file in delivery:
-        typer.echo(f"{file.name}: {len(file.parsed.rows):,} rows")
+    for name, count in counts.items():
+        typer.echo(f"{name}: {count:,} rows")
     for level, _, text in run.notes:
         typer.echo(f"Warning: {text}" if level == "warning" else text)
     typer.echo(f"The inbox can be used. Its newest month is {month}.")

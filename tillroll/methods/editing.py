@@ -11,7 +11,6 @@ from tillroll.methods.hb import hidiroglou_berthelot
 from tillroll.methods.keying import keying_factors, tax_as_sales
 
 MEMORY = 13  # months of a unit's past that the keying check looks at
-PERIOD_DAYS = (21, 42)  # the reporting periods that can stand for a month
 
 
 @dataclass(frozen=True)
@@ -56,18 +55,3 @@ def edit_returns(returns: Returns, *, u: float, a: float, c: float) -> Edited:
             failed[rows[members], month] = np.where(free[members], flags, "")
         failed[rows[free & (factors != 1)], month] = "thousandfold"
     return Edited(values, failed)
-
-
-def period_factors(month: pd.Series, start: pd.Series, end: pd.Series) -> Floats:
-    """What converts a reporting period to its calendar month, by days; 1 where no period is given.
-
-    NaN for a period that cannot stand for the month: too short, too long, or mostly outside it.
-    """
-    factors = np.ones(len(month))
-    given = (start.notna() & end.notna()).to_numpy()
-    start, end, first = start[given], end[given], pd.to_datetime(month[given], format="%Y-%m")
-    last = first + pd.offsets.MonthEnd(0)
-    days = (end - start).dt.days + 1
-    inside = (end.where(end < last, last) - start.where(start > first, first)).dt.days + 1
-    factors[given] = (first.dt.days_in_month / days).where(days.between(*PERIOD_DAYS) & (2 * inside >= days))
-    return factors

@@ -68,7 +68,7 @@ def state_wide_files(public: Public) -> dict[str, str]:
     fips = {} if public.tiles is None else dict(zip(public.tiles.area, public.tiles.fips, strict=True))
     keys = pd.DataFrame(
         {
-            "fips": rows.area.map(fips).fillna(rows.area),
+            "fips": rows.area.replace(fips),
             "stateabbr": rows.area,
             "naics": rows.industry.replace(TOTAL, "TOTAL"),
         }

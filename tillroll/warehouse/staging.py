@@ -28,7 +28,7 @@ class Staging(Session):
         An undated return for a month up to the newest `released` one is stamped with the day of ingestion.
         """
         self.append("new_raw_files", pd.DataFrame([file]))
-        self.query(f"CREATE OR REPLACE TEMP TABLE delivered AS FROM new_raw_{dataset.name} LIMIT 0")
+        self.query(f"CREATE TEMP TABLE delivered AS FROM new_raw_{dataset.name} LIMIT 0")
         self.append("delivered", rows.assign(file_id=file["file_id"], file_row=rows.index))
         names = {
             "period": dataset.period or "NULL",
@@ -37,10 +37,15 @@ class Staging(Session):
         self.query(dataset_sql("stage_held", dataset, **names), earlier=earlier)
         for query in ("stage_withdrawals", "stage_rows"):
             self.query(dataset_sql(query, dataset, **names), today=file["ingested"], released=released)
+        self.query("DROP TABLE delivered")
 
     def staged(self) -> dict[str, pa.Table]:
-        """The new rows of each table, as Arrow tables."""
-        return {table: self.connection.sql(f"FROM new_{table} ORDER BY rowid").to_arrow_table() for table in RAW}
+        """Takes the new rows of each table out, as Arrow tables."""
+        tables = {}
+        for table in RAW:
+            tables[table] = self.connection.sql(f"FROM new_{table}").to_arrow_table()
+            self.query(f"DROP TABLE new_{table}")
+        return tables
 
     def located(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
         """A dataset as it stood on a date, with the file and line of each row."""

@@ -56,6 +56,7 @@ class Deck:
     previous_variance: Floats  # zero where it was reported
     previous_expected: Floats
     industry_variance: Floats  # by industry: relative, of its forecast
+    previous_surprise_variance: Floats  # likewise, of what was expected last month
 
     @cached_property
     def membership(self) -> Floats:
@@ -63,17 +64,22 @@ class Deck:
         return np.eye(self.industries)[self.industry]
 
     def surprise(self, values: Floats, usable: Bools) -> tuple[Floats, Floats]:
-        """By draw and industry, the factor by which reporters exceeded their forecasts, and its variance.
+        return surprise(values, usable, self.expected, self.variance, self.membership, self.industry_variance)
 
-        Each reporter counts by the precision of its forecast. The estimate is drawn towards no surprise, the more so
-        the less the reporters tell. Other industries have no say, so a change to one moves no other's advance.
-        """
-        expected, variance, prior = self.expected, self.variance, self.industry_variance
-        usable = usable & (expected > 0) & (variance > 0)
-        precision = np.where(usable, np.minimum(ratio(expected**2, variance), 1e4), 0)
-        excess = np.where(usable, np.clip(ratio(values, expected) - 1, -1, 3), 0)
-        remaining = 1 / (precision @ self.membership + 1 / prior)
-        return 1 + (precision * excess) @ self.membership * remaining, remaining
+
+def surprise(
+    values: Floats, usable: Bools, expected: Floats, variance: Floats, membership: Floats, prior: Floats
+) -> tuple[Floats, Floats]:
+    """By draw and industry, the factor by which reporters exceeded their forecasts, and its variance.
+
+    Each reporter counts by the precision of its forecast. The estimate is drawn towards no surprise, the more so the
+    less the reporters tell. Other industries have no say, so a change to one moves no other's advance.
+    """
+    usable = usable & (expected > 0) & (variance > 0)
+    precision = np.where(usable, np.minimum(ratio(expected**2, variance), 1e4), 0)
+    excess = np.where(usable, np.clip(ratio(values, expected) - 1, -1, 3), 0)
+    remaining = 1 / (precision @ membership + 1 / prior)
+    return 1 + (precision * excess) @ membership * remaining, remaining
 
 
 @dataclass(frozen=True)
@@ -140,6 +146,10 @@ class History:
         variance, earlier_variance = (
             np.where(v > 0, v, (m / 4) ** 2) for m, v in ((expected, variance), (earlier, earlier_variance))
         )
+        # Last month's level has errors of its own, so the same units' surprise is measured in both months.
+        matched, membership = self.in_base[rows, month - 1], np.eye(len(self.models))[industry]
+        factor, unsure = surprise(previous, matched, earlier, earlier_variance, membership, prior)
+        earlier = earlier * factor[industry]
         return Deck(
             rows,
             industry,
@@ -147,7 +157,7 @@ class History:
             self.advance_weight[rows, month],
             self.weight[rows, month],
             previous,
-            self.in_base[rows, month - 1],
+            matched,
             self._paper_forecasts(rows, month),
             expected,
             variance,
@@ -155,6 +165,7 @@ class History:
             np.where(known, 0, earlier_variance),
             earlier,
             prior,
+            unsure,
         )
 
     def _paper_forecasts(self, rows: Ints, month: int) -> Floats:

@@ -9,7 +9,7 @@ from tillroll.methods.common import Bools, Floats
 from tillroll.methods.design import CERTAIN
 
 POLICIES = ("none", "certainty", "all", "updated")
-PERSISTENCE = 0.5  # the correlation of a unit's forecast errors in two months when it reports in neither
+PERSISTENCE = 0.25  # the correlation of a unit's forecast errors in two months when it reports in neither
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def link_errors(
     """Industries x replicates: draws of the error of the `updated` link. `weights` are the bootstrap's.
 
     The bootstrap gives the sampling error. To it are added the forecast errors of every unit that is not observed in
-    one month or the other, and the error of the surprise, neither of which vanishes in a census.
+    one month or the other, and the error of both surprises, none of which vanishes in a census.
     """
     responded = np.isfinite(current)
     completed = _updated(deck, current, responded[None], passed)
@@ -88,5 +88,6 @@ def link_errors(
     variance = deck.variance * (unseen + unseen_before - 2 * PERSISTENCE * np.minimum(unseen, unseen_before))
     surprise_variance = deck.surprise(current, (responded & passed)[None])[1][0]
     variance = variance @ deck.membership + surprise_variance * ((unseen * deck.expected) @ deck.membership) ** 2
+    variance += deck.previous_surprise_variance * ((unseen_before * deck.previous_expected) @ deck.membership) ** 2
     noise = np.array([random.standard_normal(weights.shape[1]) for random in randoms])
     return np.nan_to_num(ratio(sampling + np.sqrt(variance)[:, None] * noise, bottom[:, None]))

@@ -1,0 +1,87 @@
+"""What is computed again, and what is not."""
+
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+from tests.surveys import release, write_survey
+from tillroll.compute.cache import Cache
+from tillroll.tasks.run import Fresh
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    """With X-13 on every replicate, and a Stan model for each of two industries."""
+    folder = write_survey(tmp_path_factory.mktemp("reruns"), months=38)
+    stores = [(f"firm-{code}-{n}", code, "abc"[n % 3], 1e4 + 100 * n) for code in ("03", "04") for n in range(36)]
+    frame = pd.DataFrame(stores, columns=["firm_id", "industry", "area", "payroll"])
+    frame.rename_axis("establishment_id").to_csv(folder / "inbox/frame.csv")
+    settings = (folder / "survey.toml").read_text().replace('"linear"', '"replicate"')
+    (folder / "survey.toml").write_text(settings + '[state]\nindustries = ["03", "04"]\nmonths = 1\n')
+    assert release(folder)[0].engine_seconds.keys() == {"x13", "stan"}
+    return folder
+
+
+def test_nothing_changed_runs_no_engine(released):
+    run, published = release(released)
+    assert (published.written, run.computed, run.engine_seconds) == (False, [], {})
+
+
+def test_a_rerun_for_one_industry_refits_it_and_writes_nothing(released):
+    run, published = release(released, fresh=Fresh("impute-stores", "04"))
+    assert (published.written, set(run.computed), set(run.engine_seconds)) == (
+        False,
+        {("impute-stores", "04")},
+        {"stan"},
+    )
+
+
+@pytest.mark.parametrize("month", ["2022-06", "2022-05", "2021-05"])
+def test_an_override_refits_its_industry_alone(released, month):
+    def others():
+        table = pd.read_csv(release(released)[1].folder / "internal/national.csv")
+        return table[table.industry.isin(["01", "02", "04"])].reset_index(drop=True)
+
+    before = others()
+    (released / f"inbox/overrides-{month}.csv").write_text(
+        f"unit_id,month,action,value,reason,author\nunit-03-0,{month},replace,99000,phoned,analyst\n"
+    )
+    run, published = release(released)
+    assert published.written and others().equals(before)
+    assert {industry for step, industry in run.computed if step != "estimate"} == {"03"}
+    assert ("stan" in run.engine_seconds) == (month != "2022-06")
+
+
+def test_the_cache_keeps_what_was_used_last(tmp_path):
+    cache = Cache(tmp_path)
+    for age, key in enumerate("abc"):
+        cache.save(key, np.zeros(1000))
+        os.utime(tmp_path / key, (1000 - age, 1000 - age))
+    cache.load("c")
+    cache.prune(20_000)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "c"]
+
+
+def test_workers_end_with_a_run_that_is_killed():
+    script = (
+        "import os, sys\n"
+        "from tillroll.compute.workers import run_calls\n"
+        "from tillroll.schemas.settings.operation import Operation\n"
+        "print(next(run_calls(os.getpid, [{}, {}], Operation(workers=2)))[1][0], flush=True)\n"
+        "sys.stdin.read()"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:
+        worker = psutil.Process(int(run.stdout.readline()))
+        run.kill()
+    deadline = time.monotonic() + 60
+    with pytest.raises(psutil.NoSuchProcess):  # a zombie, which nobody has reaped yet, counts as ended
+        while time.monotonic() < deadline:
+            if worker.status() == psutil.STATUS_ZOMBIE:
+                raise psutil.NoSuchProcess(worker.pid)
+            time.sleep(0.2)
