@@ -39,9 +39,7 @@ class Reporter(Observer):
 
 @contextmanager
 def plain_errors(run: Run) -> Iterator[None]:
-    """Turns any failure into a Refusal. Another error's own text may quote a return, so it goes to a file,
-    not a log.
-    """
+    """Turns any failure into a Refusal. Another error's text may quote a return, so it goes to a file, not a log."""
     try:
         yield
     except Refusal:

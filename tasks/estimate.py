@@ -23,6 +23,7 @@ COLUMNS = "sample_id, unit_id, industry, stratum, month, weight, in_force, tax, 
 def estimate(run: Run) -> Tables:
     table, sample = run.read("core_units", COLUMNS), run.known("sample")
     industries, tables, segments = industries_of(run, table), [], []
+    # The imputation is repeated for its rules, which each replicate applies afresh.
     panels = list(imputed_panels(run, table, table.value.where(table.edited.notna()).to_numpy()))
     jobs = [_job(run, panel, sample[sample.sample_id == panel.sample_id], industries) for panel in panels]
     for panel, job, totals in zip(panels, jobs, run.compute(sample_totals, jobs, "samples"), strict=True):

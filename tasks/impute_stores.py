@@ -67,11 +67,8 @@ def _tables(
     """The rows of each table for a month and, if it has one, its base."""
     register, best = read_register(), run.settings.state.method == "best"
     pairs = prepared(register.pairs(span, units, totals), best=best)
-    fits = iter(
-        run.compute(
-            fit_stores, [_job(run, cell, basis, engine) for pair in pairs for cell in pair], f"fits for {span[0]}"
-        )
-    )
+    jobs = [_job(run, cell, basis, engine) for pair in pairs for cell in pair]
+    fits = iter(run.compute(fit_stores, jobs, f"fits for {span[0]}"))
     jobs = [Job(pair[0].code, {"pair": pair, "models": [next(fits) for _ in pair], "best": best}) for pair in pairs]
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in WRITES}
     for job, results in zip(jobs, run.compute(area_sums, jobs, f"industries for {span[0]}"), strict=True):

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.common import Bools, Floats, group_means, positions
+from tillroll.methods.common import Bools, Floats, positions
 from tillroll.methods.state.cells import Cell
+from tillroll.methods.state.sizes import mean_log_payroll
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tasks.run import Run
 from tillroll.warehouse import dataset_sql, sql
 
 FRAME = dataset_sql("known", DATASETS["frame"])
-HALF_LIFE, REMEMBERED = 12, 36  # months, of an earlier edition's weight in a store's payroll
+REMEMBERED = 36  # months for which an earlier edition still counts towards a store's payroll
 
 
 def frame_outline(run: Run) -> pd.DataFrame:
@@ -61,16 +62,11 @@ class Register:
         return [list(pair) for pair in zip(*cells, strict=True)]
 
     def _log_payroll(self, rows: pd.DataFrame, month: pd.Period) -> Floats:
-        """For each row, its store's mean over the editions up to the month, at the wages of the newest."""
-        age = np.nan_to_num(self._edition(month).ordinal - rows.edition.to_numpy(float))
-        logs, d = np.log(rows.payroll.where(rows.payroll > 0).to_numpy()), rows.d.to_numpy()
-        usual = group_means(pd.factorize(age * (d.max(initial=0) + 1) + d)[0], logs)
-        logs += np.nan_to_num(group_means(d, np.where(age == 0, logs, np.nan)) - usual)
-        remembered = ~(rows.edition.to_numpy() < (self._edition(month - 12) - REMEMBERED).ordinal)
-        used = np.isfinite(logs) & (age >= 0) & remembered
-        weight, store = used * 0.5 ** (np.abs(age) / HALF_LIFE), pd.factorize(rows.index)[0]
-        mass = np.bincount(store, weight)
-        return (np.bincount(store, weight * np.nan_to_num(logs)) / np.where(mass > 0, mass, np.nan))[store]
+        """For each row, its store's mean over the editions from a while before the month's base up to the month."""
+        edition, newest = rows.edition.to_numpy(float), self._edition(month).ordinal
+        unused = (edition > newest) | (edition < (self._edition(month - 12) - REMEMBERED).ordinal)
+        payroll, age = np.where(unused, np.nan, rows.payroll), np.nan_to_num(newest - edition)
+        return mean_log_payroll(payroll, age, pd.factorize(rows.index)[0], rows.d.to_numpy())
 
     def _cells(
         self, month: pd.Period, payrolls: dict[str, Floats], units: pd.DataFrame, totals: pd.DataFrame
@@ -87,9 +83,8 @@ class Register:
         unit_row[unit_firm, units.i] = np.arange(len(units))
         for code, rows in self.rows.items():
             listed = rows.edition.isna() | (rows.edition == self._edition(month).ordinal)
-            own = rows.assign(log_payroll=payrolls[code])[
-                listed & ~(rows.opened > month.ordinal) & ~(rows.closed < month.ordinal)
-            ]
+            trading = ~(rows.opened > month.ordinal) & ~(rows.closed < month.ordinal)
+            own = rows.assign(log_payroll=payrolls[code])[listed & trading]
             own = own[~own.index.duplicated()]
             if own.empty:
                 raise Refusal(

@@ -83,7 +83,7 @@ def _stage(run: Run, stage: Staging, validator: "Validator") -> None:
             "ingested": date.today(),
             "row_count": len(rows),
         }
-        stage.stage(file.dataset, record, rows.drop(faults.row), file.earlier, released)
+        stage.stage(file.dataset, record, rows.drop(faults.row) if len(faults) else rows, file.earlier, released)
         aside = faults.assign(file_id=file_id, file_row=faults.row, line=rows.line[faults.row].to_numpy())
         stage.append("new_raw_quarantine", aside.drop(columns=["row", "structural"]))
         for note in file.parsed.notes:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from tests.surveys import release
+from tests.surveys import release, write_survey
 from tillroll.cli import app
 from tillroll.publishing.files import read_csv
 from tillroll.schemas.datasets import DATASETS
@@ -51,3 +51,11 @@ def test_the_tutorial(tmp_path):
     second = release(tmp_path, "2024-03")[1].folder
     assert second.name == "v2"
     assert "override" in set(read_csv(second / "internal/units.csv").source)
+
+
+def test_every_table_is_listed_and_every_query_runs(tmp_path):
+    page, run = (DOCS / "warehouse.md").read_text(), release(write_survey(tmp_path))[0]
+    tables = set(run.query("SHOW TABLES").name) - {"format_version", *(f"raw_{name}" for name in DATASETS)}
+    assert tables == set(re.findall(r"`((?:raw|core|out)_\w+)`", page)) - {"raw_sample", "raw_returns"}
+    queries = re.search(r"```sql\n(.*);\n```", page, re.DOTALL)[1].replace("'u1'", "'unit-01-0'")
+    assert all(len(run.query(query)) for query in queries.replace("'adjusted'", "'unadjusted'").split(";"))

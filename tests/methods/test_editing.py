@@ -7,7 +7,8 @@ import pytest
 from tests.surveys import release
 from tillroll.methods import hidiroglou_berthelot
 from tillroll.methods.editing import Returns, edit_returns
-from tillroll.methods.periods import period_factors
+from tillroll.methods.imputation import Panel
+from tillroll.methods.periods import conversion_cv, conversion_draws, period_factors
 
 
 @pytest.mark.parametrize("case", ["small", "medium", "large"])
@@ -63,3 +64,14 @@ def test_iowa_keying_errors_are_all_caught(shared, tmp_path):
     wrong = units.reported == units.sales
     assert wrong.sum() > 10 and (units.edited[wrong] == units.true_sales[wrong]).all()
     assert (units.source[~wrong] != "rescaled").all()
+
+
+def test_the_error_of_converted_periods_is_measured():
+    random, shape = np.random.default_rng(1), (200, 120)
+    converted = np.broadcast_to(np.arange(200)[:, None] < 50, shape)
+    slip = 0.05 * conversion_draws(1, pd.period_range("2010-01", periods=120, freq="M"), 1)[:, 0]
+    sales = 100 * random.lognormal(0, 0.05, shape) * (1 + slip * converted)
+    due, codes = np.ones(shape, bool), np.zeros(200, int)
+    panel = Panel(sales, due, due, sales, np.ones(200), codes, codes, [[]])
+    assert conversion_cv(panel, converted)[0, 60:].mean() == pytest.approx(0.25 * 0.05, rel=0.2)
+    assert not conversion_cv(panel, ~due).any()

@@ -37,6 +37,7 @@ def test_segmented(shared, case, count):
     assert fit.rss <= expected["rss"] * (1 + 1e-5) and np.allclose(
         fit.breakpoints, expected.filter(like="breakpoint"), atol=0.05
     )
+    assert fit.intercept == pytest.approx(expected["intercept"], abs=0.05)
     assert np.allclose(fit.slopes, expected.filter(like="slope"), atol=0.005)
 
 

@@ -26,9 +26,14 @@ def generator(seed: int, *labels: object) -> np.random.Generator:
     return np.random.default_rng(derive_seed(seed, *labels))
 
 
+def sums_by(group: ArrayLike, values: ArrayLike, groups: int = 0) -> Floats:
+    """The sum of each group, leaving out NaN. Groups are numbered from 0, and there are at least `groups`."""
+    return np.bincount(np.asarray(group), np.nan_to_num(values), groups).astype(float)
+
+
 def group_sums(group: Ints, values: ArrayLike) -> Floats:
-    """For each element, the sum over its group, leaving out NaN. Groups are numbered from 0."""
-    return np.bincount(group, np.nan_to_num(values)).astype(float)[group]
+    """For each element, the sum over its group."""
+    return sums_by(group, values)[group]
 
 
 def group_means(group: Ints, values: Floats) -> Floats:

@@ -41,8 +41,7 @@ def feasible_range(equations: sparse.csr_array, values: Floats, hidden: Bools, c
 
 
 def protect(equations: sparse.csr_array, values: Floats, primary: Bools, need: Floats, cost: Floats) -> Bools:
-    """Hides further cells until each primary cell could be larger, and smaller, by its `need`, for all a reader
-    can tell.
+    """Hides further cells until each primary cell could, for all a reader can tell, be off by its `need` either way.
 
     For each in turn a linear programme finds the cheapest change to the table that moves the cell that far and keeps
     every sum and sign. The cells that it touches are hidden.

@@ -96,9 +96,7 @@ def estimate_totals(
 
 
 def residual_se(design: Design, weight: Floats, y: Floats, x: Floats) -> Floats:
-    """The linearised standard error of the ratio of two totals, times the second; where x is zero, that of
-    y's total.
-    """
+    """The linearised standard error of the ratio of two totals, times the second; where x is zero, of y's total."""
     y, x = weight[:, None] * np.nan_to_num(y), weight[:, None] * np.nan_to_num(x)
     ratio = np.divide(y.sum(axis=0), x.sum(axis=0), out=np.zeros(y.shape[1]), where=x.sum(axis=0) > 0)
     return design.standard_error(y - ratio * x)

@@ -26,9 +26,8 @@ def hidiroglou_berthelot(previous: ArrayLike, current: ArrayLike, *, u: float, a
     """Flags units whose change, scaled by their size to the power `u`, lies `c` quartile distances from the median.
 
     A unit with a zero, negative or missing value has no effect and passes. Where so many ratios are tied that a
-    quartile
-    equals the median, the interval would have no width and every change would fail. That side then uses the median
-    distance of the units that are not tied, and `guarded` is set.
+    quartile equals the median, the interval would have no width and every change would fail. That side then uses the
+    median distance of the units that are not tied, and `guarded` is set.
     """
     before, now = np.asarray(previous, dtype=float), np.asarray(current, dtype=float)
     if before.shape != now.shape or now.ndim != 1:

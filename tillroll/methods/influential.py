@@ -128,9 +128,7 @@ class _Problem:
         return self.y - (1 - self.kept(slope, phi)) * (self.y - slope[:, None] * self.x)
 
     def mse(self, phi: Floats) -> Floats:
-        """v(T*) + (T* - T)^2. Units of equal weight are taken for a stratum, and those that share theirs with
-        none for another.
-        """
+        """v(T*) + (T* - T)^2. Units of equal weight count as a stratum, and those of a lone weight as another."""
         weighted = self.w * self.values(self.slope(phi), phi)
         _, stratum, counts = np.unique(self.w, return_inverse=True, return_counts=True)
         stratum, mse = np.where(counts[stratum] > 1, stratum, -1), (weighted.sum(axis=1) - self.w @ self.y) ** 2
@@ -151,8 +149,7 @@ def m_estimate(
     variance: Literal["x", "sqrt", "1"] = "x",
     phi: float | None = None,
 ) -> MEstimate:
-    """Caps weighted residuals at `phi`: the given one, or the one of least estimated MSE among those that treat
-    few units.
+    """Caps weighted residuals at `phi`: the given one, or that of least estimated MSE which treats few units.
 
     Only the status `treated` changes anything. `mse-falling`: every treatment costs more than it gains. `mse-rising`:
     the MSE would go on falling as more units were treated. `offsetting`: high and low outliers cancel. `too-many`: a

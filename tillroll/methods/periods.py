@@ -1,9 +1,11 @@
 """Returns for four or five weeks: their conversion to the calendar month, and the error that it leaves."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Bools, Floats, generator
+from tillroll.methods.common import Bools, Floats, generator, sums_by
 from tillroll.methods.imputation import Panel
 
 PERIOD_DAYS = (21, 42)  # the reporting periods that can stand for a month
@@ -35,9 +37,7 @@ def conversion_cv(panel: Panel, converted: Bools) -> Floats:
     values, industries = np.nan_to_num(panel.observed) * panel.weight[:, None], len(panel.parents)
     squares, count = np.full(industries, PRIOR_MONTHS * USUAL_ERROR**2), np.full(industries, float(PRIOR_MONTHS))
     cv = np.zeros((industries, values.shape[1]))
-
-    def sums(terms: Floats) -> Floats:
-        return np.bincount(panel.industry, terms, industries).astype(float)
+    sums = partial(sums_by, panel.industry, groups=industries)
 
     with np.errstate(invalid="ignore", divide="ignore"):
         for month in np.flatnonzero(converted[:, 1:].any(axis=0)) + 1:

@@ -18,8 +18,7 @@ KEY = ["industry", "month"]
 
 
 def unit_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """The units whose value changed within the same sample, with the cause and the effect on the earlier
-    published level.
+    """The units whose value changed within the same sample, with the cause and the effect on the earlier level.
 
     Both tables have sample_id, unit_id, industry, month, weight, reported, override, value and `factor`, which turns a
     weighted value into its part of the published level.

@@ -1,6 +1,4 @@
-"""The public figures for machines: SDMX-CSV with its structure, and the wide files of the Census Bureau's
-state release.
-"""
+"""The public figures for machines: SDMX-CSV with its structure, and the Census Bureau's wide state files."""
 
 import re
 from typing import Any

@@ -16,13 +16,11 @@ LEGEND = (
     + " ".join(f"({mark}) {text.capitalize()}." for mark, text in MARKS.items())
 )
 METHOD = (
-    "The figures come from a sample of firms. The newest month is an advance estimate from early returns; it "
-    "is revised "
-    "in each of the next two releases, and the whole series once a year. Missing returns are imputed, and totals are "
-    "tied to annual benchmarks where there are any. Seasonal adjustment is by X-13ARIMA-SEATS and makes no "
-    "allowance for "
-    "prices. Margins cover sampling, imputation and seasonal adjustment, but not errors of reporting or coverage. "
-    "Figures for areas are modelled, are not adjusted, and sum to the national ones."
+    "The figures come from a sample of firms. The newest month is an advance estimate from early returns; it is "
+    "revised in each of the next two releases, and the whole series once a year. Missing returns are imputed, and "
+    "totals are tied to annual benchmarks where there are any. Seasonal adjustment is by X-13ARIMA-SEATS and makes no "
+    "allowance for prices. Margins cover sampling, imputation and seasonal adjustment, but not errors of reporting or "
+    "coverage. Figures for areas are modelled, are not adjusted, and sum to the national ones."
 )
 DOWNLOADS = {
     "tables.xlsx": "All tables (Excel)",

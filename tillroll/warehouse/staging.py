@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from tempfile import TemporaryDirectory
 
 import duckdb
 import pandas as pd
@@ -11,7 +12,7 @@ import pyarrow as pa
 
 from tillroll.schemas.datasets import DATASETS, Dataset
 from tillroll.warehouse.migrations import format_version, migrate
-from tillroll.warehouse.store import OFFLINE, Session, Warehouse, dataset_sql, wait_for_lock
+from tillroll.warehouse.store import CONFIG, Session, Warehouse, dataset_sql, wait_for_lock
 
 RAW = ["raw_files", "raw_withdrawals", "raw_quarantine", *(f"raw_{name}" for name in DATASETS)]
 
@@ -58,8 +59,10 @@ class Staging(Session):
 @contextmanager
 def staging(warehouse: Warehouse) -> Iterator[Staging]:
     """Opens the warehouse for reading only, and does not create one that is not there."""
-    connection = duckdb.connect(config=OFFLINE)
-    try:
+    with (
+        TemporaryDirectory(prefix="staging") as spill,
+        duckdb.connect(config=CONFIG | {"temp_directory": spill}) as connection,
+    ):
         connection.execute("SET enable_progress_bar = false")
         migrate(connection, warehouse.path)
         stored = False
@@ -75,5 +78,3 @@ def staging(warehouse: Warehouse) -> Iterator[Staging]:
                 f"CREATE VIEW {table} AS {f'FROM stored.{table} UNION ALL ' if stored else ''}FROM new_{table}"
             )
         yield Staging(connection)
-    finally:
-        connection.close()

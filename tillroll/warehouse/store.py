@@ -17,7 +17,12 @@ from tillroll.schemas.datasets import Dataset
 from tillroll.warehouse.migrations import SQL, migrate
 
 LOCK_WAIT_SECONDS = 600
-OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+# No extension is ever downloaded. Work that needs more memory than this spills to disk.
+CONFIG: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "memory_limit": "3GB",
+}
 
 
 def sql(name: str, **identifiers: str) -> str:
@@ -107,9 +112,9 @@ class Warehouse:
         if not self.path.exists():  # made beside its place, so that a crash cannot leave half a file there
             fresh = self.path.with_name(f".{self.path.name}.new")
             fresh.unlink(missing_ok=True)
-            duckdb.connect(fresh, config=OFFLINE).close()
+            duckdb.connect(fresh, config=CONFIG).close()
             fresh.replace(self.path)
-        self.connections.append(wait_for_lock(self.path, lambda: duckdb.connect(self.path, config=OFFLINE)))
+        self.connections.append(wait_for_lock(self.path, lambda: duckdb.connect(self.path, config=CONFIG)))
         try:
             migrate(self.connections[0], self.path)
             yield self.connections[0]

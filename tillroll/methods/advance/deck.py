@@ -38,9 +38,7 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Deck:
-    """The units of the advance subsample that are due in a month and the one before. `rows` are theirs in the
-    history.
-    """
+    """The advance subsample's units that are due in a month and the one before. `rows` are theirs in the history."""
 
     rows: Ints
     industry: Ints

@@ -14,9 +14,7 @@ PERSISTENCE = 0.25  # the correlation of a unit's forecast errors in two months 
 
 @dataclass(frozen=True)
 class Completed:
-    """Draws x units: what each unit adds to the top and bottom of the link, before weighting; zero if it is
-    left out.
-    """
+    """Draws x units: what each unit adds to the top and bottom of the link, unweighted; zero if it is left out."""
 
     deck: Deck
     top: Floats

@@ -104,9 +104,8 @@ def _herfindahl(history: History, month: int) -> Floats:
 def choose_policy(errors: pd.DataFrame) -> tuple[str, str]:
     """From one industry's MAE by month and method: the policy, and why.
 
-    It starts as `updated`. The months are replayed in order, and the policy in force gives way only to one that
-    has been
-    clearly and steadily better.
+    It starts as `updated`. The months are replayed in order, and the policy in force gives way only to one that has
+    been clearly and steadily better.
     """
     policy, why = (
         "updated",

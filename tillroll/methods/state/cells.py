@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats, group_sums
+from tillroll.methods.common import Floats, group_sums, sums_by
 from tillroll.methods.state.composite import AREA_PERSISTENCE, top_down
 from tillroll.methods.state.model import StoreModel, Training
 from tillroll.methods.state.sizes import area_factors, area_sizes, payroll_noise, peer_groups, store_sizes
@@ -31,8 +31,9 @@ class Cell:
 
     def training(self, basis: Floats, *, best: bool) -> Training:
         """Nothing national is in it, so the fit of a month whose stores are unchanged can be reused."""
-        seen = self.stores.loc[self.stores.train.notna(), ["train", "size", "a", "d"]]
-        return Training(*(seen[name].to_numpy() for name in seen), basis, len(self.totals), proportional=best)
+        seen = self.stores[self.stores.train.notna()]
+        sales, size, area, industry = (seen[name].to_numpy() for name in ("train", "size", "a", "d"))
+        return Training(sales, size, area, industry, basis, len(self.totals), proportional=best)
 
 
 def prepared(industries: Sequence[Sequence[Cell]], *, best: bool) -> list[list[Cell]]:
@@ -73,10 +74,8 @@ def area_sums(
 ) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
     """For a month and, if it has one, its base: the sums of each area `a`, and the shares of its largest firms."""
     own = [residuals(cell.stores, model) for cell, model in zip(pair, models, strict=True)]
-    rho, areas = (
-        persistence(own[0], own[1], pair[0].stores["size"]) if len(own) == 2 and best else 0.0,
-        len(pair[0].panel),
-    )
+    rho = persistence(own[0], own[1], pair[0].stores["size"]) if len(own) == 2 and best else 0.0
+    areas = len(pair[0].panel)
     predictions = [
         predict(cell.stores, model, areas, other=other, rho=rho)
         for cell, model, other in zip(pair, models, own[::-1], strict=True)
@@ -98,7 +97,7 @@ def _by_area(cell: Cell, model: StoreModel | None, predicted: Predicted) -> pd.D
     stores, role, areas = cell.stores, cell.stores.role, len(cell.panel)
 
     def summed(values: pd.Series) -> Floats:
-        return np.bincount(stores.a, np.nan_to_num(values), areas)
+        return sums_by(stores.a, values, areas)
 
     level, variance = top_down(stores, cell.totals, areas)
     free_variance = summed(predicted.sd**2 * (role == "free")) + predicted.chain_variance + predicted.parameter_variance

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats, group_means, group_sums
+from tillroll.methods.common import Floats, group_means, group_sums, sums_by
 from tillroll.methods.replicated import join_flags
 
 RATIO = (0.5, 2.0)  # how far `best` scales its modelled stores; the raking takes the rest
@@ -16,7 +16,7 @@ def top_down(stores: pd.DataFrame, totals: pd.DataFrame, areas: int) -> tuple[Fl
     payroll, a, d = (stores[name].to_numpy() for name in ("payroll", "a", "d"))
     payroll, cell = np.where(group_sums(d, payroll) > 0, payroll, 1.0), d * areas + a
     count, sums, squares = (
-        np.bincount(cell, np.nan_to_num(terms), len(totals) * areas).reshape(-1, areas)
+        sums_by(cell, terms, len(totals) * areas).reshape(-1, areas)
         for terms in (np.isfinite(payroll), payroll, (payroll - group_means(cell, payroll)) ** 2)
     )
     # One store, or stores all alike, show no spread. The cell's payroll is then wholly uncertain.
@@ -99,9 +99,8 @@ def summed(cells: pd.DataFrame) -> pd.DataFrame:
     total = squared.assign(fell_back=cells.flag.str.contains("top-down")).groupby(key).sum(numeric_only=True)
 
     common = cells.pivot(index=key, columns="industry", values="factor_se")
-    base = common.reindex([(area, str(pd.Period(month, "M") - 12)) for area, month in common.index]).set_axis(
-        common.index
-    )
+    year_before = [(area, str(pd.Period(month, "M") - 12)) for area, month in common.index]
+    base = common.reindex(year_before).set_axis(common.index)
     total["se"] += common.sum(axis=1) ** 2 - (common**2).sum(axis=1)
     if "estimate_covariance" in total:
         across = common.sum(axis=1) * base.sum(axis=1) - (common * base).sum(axis=1)

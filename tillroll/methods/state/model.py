@@ -88,9 +88,7 @@ def icar_basis(areas: int, pairs: Ints) -> Floats:
 
 
 def choose_terms(training: Training) -> str:
-    """An area effect with five areas observed, an industry effect with most observed, and breakpoints that
-    BIC clearly wants.
-    """
+    """An area effect with five areas observed, an industry effect with most, and breakpoints that BIC clearly wants."""
     selling = training.sales > 0
     x, y, count = np.log1p(training.payroll[selling]), np.log1p(training.sales[selling]), 0
     if len(np.unique(x)) >= 500 and not training.proportional:

@@ -9,14 +9,25 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats, Ints, group_means, group_sums
+from tillroll.methods.common import Floats, Ints, group_means, group_sums, sums_by
 
+HALF_LIFE = 12  # months, of an edition's weight in a store's payroll
 CHAIN = 4  # stores that make a unit a group of its own
 USUAL_NOISE, NOISE_STORES = 0.3**2, 50  # the variance of log payroll about log size, and the stores that it counts for
 USUAL_SPREAD, SPREAD_STORES = 0.7**2, 3  # likewise, that of log payroll within a group
 AREA_STORES = 15  # an area's own mean size is half trusted at this many stores
 SHAPED = 20  # stores from which a group's own distribution is used, and not the normal
 GRID = np.linspace(-4, 4, 65)  # of log payroll about a group's mean
+
+
+def mean_log_payroll(payroll: Floats, age: Floats, store: Ints, industry: Ints) -> Floats:
+    """For each row of a register, its store's mean over editions of `age` months, at the wages of the newest."""
+    logs = np.log(np.where(payroll > 0, payroll, np.nan))
+    usual = group_means(pd.factorize(age * (industry.max(initial=0) + 1) + industry)[0], logs)
+    logs += np.nan_to_num(group_means(industry, np.where(age == 0, logs, np.nan)) - usual)
+    weight = np.isfinite(logs) * 0.5 ** (np.abs(age) / HALF_LIFE)
+    mass = group_sums(store, weight)
+    return group_sums(store, weight * logs) / np.where(mass > 0, mass, np.nan)
 
 
 def peer_groups(stores: pd.DataFrame) -> Ints:
@@ -43,7 +54,7 @@ def area_sizes(industries: Sequence[pd.DataFrame], areas: int) -> Floats:
     for stores in industries:
         x = stores.log_payroll.to_numpy()
         apart = np.clip(x - group_means(stores.group.to_numpy(), x), -1, 1)
-        sums += np.bincount(stores.a, np.nan_to_num(apart), areas)
+        sums += sums_by(stores.a, apart, areas)
         counts += np.bincount(stores.a, np.isfinite(apart), areas)
     return sums / (counts + AREA_STORES)
 
@@ -56,7 +67,7 @@ def denoised(x: Floats, group: Ints, noise: float) -> Floats:
     """
     known, apart = np.isfinite(x), x - group_means(group, x)
     count = np.bincount(group, known)
-    squares = np.bincount(group, np.nan_to_num(apart) ** 2)
+    squares = sums_by(group, apart**2)
     spread = (squares + SPREAD_STORES * USUAL_SPREAD) / (np.maximum(count, 1) - 1 + SPREAD_STORES)
     spread = np.maximum(spread, 1.25 * noise)
     slope, large = -apart / spread[group], count >= SHAPED
@@ -78,9 +89,8 @@ def store_sizes(stores: pd.DataFrame, noise: float, by_area: Floats) -> Floats:
     """On the scale of payroll. A store without any is put halfway, in logs, between its peers and its industry."""
     group, local = stores.group.to_numpy(), by_area[stores.a]
     logs = denoised(stores.log_payroll.to_numpy() - local, group, noise)
-    industry = np.nan_to_num(
-        group_means(stores.d.to_numpy(), logs), nan=np.nanmean(logs) if np.isfinite(logs).any() else 0
-    )
+    overall = float(np.nanmean(logs)) if np.isfinite(logs).any() else 0.0
+    industry = np.nan_to_num(group_means(stores.d.to_numpy(), logs), nan=overall)
     peers = np.log(group_means(group, np.exp(logs)))
     born = np.where(np.isnan(peers), industry, (peers + industry) / 2)
     return np.exp(np.where(np.isnan(logs), born, logs) + local)
@@ -98,7 +108,7 @@ def area_factors(industries: Sequence[tuple[pd.DataFrame, Floats]], areas: int) 
         unit, sales, size = seen.unit.to_numpy(), seen.store_sales.to_numpy(), seen["size"].to_numpy()
         expected = size * group_sums(unit, sales) / group_sums(unit, size)
         evidence += [
-            _area_evidence(np.bincount(seen.a, sales, areas), seen.a.to_numpy(), expected),
+            _area_evidence(sums_by(seen.a, sales, areas), seen.a.to_numpy(), expected),
             _area_evidence(panel, pooled.a.to_numpy(), pooled["size"].to_numpy()),
         ]
     excess, count = np.array(evidence).transpose(1, 0, 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats, group_means, group_sums
+from tillroll.methods.common import Floats, group_means, group_sums, sums_by
 from tillroll.methods.state.model import DRAWS, StoreModel
 from tillroll.methods.state.reml import indicators
 from tillroll.methods.state.sizes import CHAIN
@@ -126,8 +126,8 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
     return Predicted(
         pd.Series(sales, stores.index),
         pd.Series(sd, stores.index),
-        np.bincount(a, exposed, areas),
-        between * np.bincount(a, pairs, areas),
+        sums_by(a, exposed, areas),
+        between * sums_by(a, pairs, areas),
         parameter_variance,
     )
 

@@ -12,6 +12,7 @@ def section(read: Read, hierarchy: Hierarchy) -> Section:
     own = totals[totals.month == month].assign(
         cv=lambda t: 100 * t.se / t.estimate,
         design_cv=lambda t: 100 * t.design_se / t.estimate,
+        conversion=lambda t: 100 * t.conversion_cv,
         reported=lambda t: 100 * t.reported_share,
     )
     levels = national[(national.measure == "level") & (national.adjustment == "unadjusted")]
@@ -23,7 +24,8 @@ def section(read: Read, hierarchy: Hierarchy) -> Section:
         "published": "Linked and benchmarked|,.0f",
         "reported": "Reported, %|.0f",
         "design_cv": "CV by formula, %|.2f",
-        "cv": "CV with imputation, %|.2f",
+        "conversion": "CV from periods, %|.2f",
+        "cv": "Whole CV, %|.2f",
         "flag": "Flag",
     }
     sources = (
