@@ -106,4 +106,4 @@ def cell_text(row: Any, measure: str) -> str:
         return f"({row.flag})" if row.flag else ""
     if measure == "level":
         return f"{row.estimate:,.0f}"
-    return f"{row.estimate:+.1f} ±{Z90 * row.se:.1f}{'*' if abs(row.estimate) <= Z90 * row.se else ''}"
+    return f"{row.estimate:+z.1f} ±{Z90 * row.se:.1f}{'*' if abs(row.estimate) <= Z90 * row.se else ''}"

@@ -70,8 +70,8 @@ class Session:
         return result.cast(pa.schema(wanted)).to_pandas()
 
     def read(self, table: str, columns: str = "*") -> pd.DataFrame:
-        """A table in the order in which it was written."""
-        return self.query(f"SELECT {columns} FROM {table} ORDER BY rowid")
+        """A table in the order in which it was written, which DuckDB keeps in a plain scan."""
+        return self.query(f"SELECT {columns} FROM {table}")
 
     def append(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
         """Adds rows by column name. Columns left out are empty, and NaN is stored as NULL."""
