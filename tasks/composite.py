@@ -17,6 +17,8 @@ def composite(run: Run) -> Tables:
     stores = run.read("core_stores")
     if stores.empty:
         return {}
+    if run.settings.state.method == "msrs":
+        run.note("The paper's formula gives the areas' levels standard errors that are known to be too small.")
     national, parts = with_aggregates(by_industry(run.read("core_series")), run.hierarchy), []
     for code, own in stores.groupby("industry", sort=False):
         series, blended = national[code], {}
