@@ -125,7 +125,8 @@ def _ranked(run: Run, queue: pd.DataFrame) -> pd.DataFrame:
     totals = run.query(
         "SELECT month, estimate FROM core_unadjusted WHERE industry = $code AND measure = 'level'", code=TOTAL
     )
-    total, effect = queue.month.map(totals.set_index("month").estimate), (queue.used - queue.alternative) * queue.scale
+    total = totals.set_index("month").estimate.reindex(queue.month).to_numpy()
+    effect = (queue.used - queue.alternative) * queue.scale
     queue = queue.assign(
         reason=queue.why.str.lower(),
         author="review queue",

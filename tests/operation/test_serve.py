@@ -133,9 +133,7 @@ def test_the_calendar_fires_a_run_on_a_server_that_is_given(served, tmp_path):
     _, address, _ = served
     due = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=60)
     month, calendar = calendar_due_at(due)
-    folder = write_survey(tmp_path, end=month)
-    returns = pd.read_csv(folder / "inbox/returns.csv")
-    returns.drop(columns="received").to_csv(folder / "inbox/returns.csv", index=False)
+    folder = write_survey(tmp_path, dated=False, end=month)
     with (folder / "survey.toml").open("a") as settings:
         settings.write(calendar)
     with subprocess.Popen(

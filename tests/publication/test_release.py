@@ -102,3 +102,7 @@ def test_an_unchanged_run_computes_and_writes_nothing_and_an_override_is_named_a
         read_csv(made[1] / "internal/units.csv").query("unit_id == 'unit-03-0' and month == '2022-05'").value.iloc[0]
     )
     assert own.overrides == pytest.approx(99000 - before)
+
+
+def test_a_month_with_nothing_to_review_is_released(tmp_path):
+    assert release(write_survey(tmp_path, dated=False))[1].queued == 0
