@@ -55,7 +55,7 @@ def publish(run: Run) -> Published:
             raise Refusal(f"Nothing was published, because {'; '.join(failures)}.")
         national, state = _marked(run, national, read("core_state"))
         public = _public(run, national, state)
-        units = run.query(sql("release_units"), release=month)
+        units = run.query(sql("release_units"), release=month, since="")
         tables = {
             "national": national,
             "state": state,

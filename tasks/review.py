@@ -30,10 +30,13 @@ UNTREATED = {
 
 @step("review", reads=READS, writes=["core_review", "core_review_history", "core_overrides"])
 def review(run: Run) -> Tables:
+    first = str(run.month - REVISIONS)
+    earliest = min([first, *run.read("core_late", "month").month.unique()])
     units = run.query(
         sql("review_units", release_units=sql("release_units")),
         release=str(run.month),
-        first=str(run.month - REVISIONS),
+        first=first,
+        since=str(pd.Period(earliest, "M") - 1),
     )
     queue = _ranked(run, _reasons(run, units))
     history = (

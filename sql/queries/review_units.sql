@@ -9,7 +9,7 @@ WITH units AS (
 SELECT unit_id, month, industry, weight, reported, edited, value AS used, source, edit, treatment, expected, level,
     weight * factor AS scale, late.sales AS late, queued.status
 FROM units
-JOIN (SELECT unit_id, month, edited FROM core_units WHERE in_force) USING (unit_id, month)
+JOIN (SELECT unit_id, month, edited FROM core_units WHERE in_force AND month >= $since) USING (unit_id, month)
 LEFT JOIN core_late AS late USING (unit_id, month)
 LEFT JOIN (SELECT unit_id, month, status FROM core_influence_units WHERE queued) AS queued USING (unit_id, month)
 WHERE override = '' AND weight > 0 AND (month >= $first OR late.sales IS NOT NULL)
