@@ -7,11 +7,12 @@ through linking, benchmarking and seasonal adjustment with the rest.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from tillroll.methods.common import Floats, Ints
+from tillroll.methods.common import Floats, Ints, sums_by
 from tillroll.methods.imputation import Imputed, Panel, Rule
 
 POWER = 1.5  # variance grows with size to this power: between counts (1) and constant percentages (2)
@@ -49,9 +50,7 @@ class Residuals:
         seen = np.isfinite(residual) & (self.size > 0) & (leverage < 1)
         scaled = np.divide(residual, self.size ** (POWER / 2), out=np.zeros(len(now)), where=seen)
 
-        def by_industry(terms: Floats) -> Floats:
-            return np.bincount(panel.industry, terms, len(panel.parents)).astype(float)
-
+        by_industry = partial(sums_by, panel.industry, groups=len(panel.parents))
         self.squares, self.count = DECAY * self.squares + scaled**2, DECAY * self.count + seen
         self.industry_squares, self.industry_count = by_industry(self.squares), by_industry(self.count)
         paired = (scaled != 0) & (self.last != 0)

@@ -23,9 +23,8 @@ class Completed:
 
     def sums(self) -> tuple[Floats, Floats]:
         """Draws x industries."""
-        return (self.top * self.deck.weight) @ self.deck.membership, (
-            self.bottom * self.deck.weight
-        ) @ self.deck.membership
+        weight, membership = self.deck.weight, self.deck.membership
+        return (self.top * weight) @ membership, (self.bottom * weight) @ membership
 
     def links(self) -> Floats:
         """NaN for an industry with nothing at the bottom."""

@@ -1,11 +1,12 @@
 """Forecasts each unit's share of its industry from its own past, however short or patchy."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
 
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, sums_by
 
 DECAYS = (0.15, 0.45, 0.7, 0.85)  # how slowly a unit's level forgets
 SEASONALS = (0.0, 0.4, 0.8)  # the power of its own relative of a year before
@@ -37,9 +38,7 @@ def forecast_shares(shares: Floats, reported: Bools, weight: Floats, industry: I
     relatives, years = np.zeros((2, 12, units))
     slow, slow_mass, squares, count = np.zeros((4, units))
     mean, variance = np.full((2, units, months), np.nan)
-
-    def by_industry(terms: Floats) -> Floats:
-        return np.bincount(industry, terms, losses.shape[1]).astype(float)
+    by_industry = partial(sums_by, industry, groups=losses.shape[1])
 
     with np.errstate(invalid="ignore", divide="ignore"):
         for month in range(months):

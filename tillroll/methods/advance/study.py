@@ -8,7 +8,7 @@ import pandas as pd
 
 from tillroll.methods.advance.deck import Deck, History, ratio
 from tillroll.methods.advance.links import POLICIES, complete
-from tillroll.methods.common import Bools, Floats, generator
+from tillroll.methods.common import Bools, Floats, generator, sums_by
 from tillroll.methods.design import CERTAIN
 
 PROPENSITIES = (0.05, 0.95)
@@ -97,8 +97,8 @@ def _wilcoxon(differences: Floats) -> Floats:
 def _herfindahl(history: History, month: int) -> Floats:
     """The estimated sum of squared percentage shares, from the whole sample."""
     weight, sales = np.nan_to_num(history.weight[:, month]), np.nan_to_num(history.values[:, month])
-    squares, totals = (np.bincount(history.industry, weight * sales**power, len(history.models)) for power in (2, 1))
-    return 1e4 * ratio(squares.astype(float), totals.astype(float) ** 2)
+    squares, totals = (sums_by(history.industry, weight * sales**power, len(history.models)) for power in (2, 1))
+    return 1e4 * ratio(squares, totals**2)
 
 
 def choose_policy(errors: pd.DataFrame) -> tuple[str, str]:
