@@ -16,13 +16,6 @@ from tillroll.errors import Refusal
 HOST = "127.0.0.1"
 START_SECONDS = 300
 SLOW = ("tillroll.flows.monthly", "tillroll.validation.expectations")
-# Run in the child: it ends when its parent does, even after kill -9, because its standard input then closes.
-LAUNCH = (
-    "import os, sys, threading, uvicorn;"
-    "threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start();"
-    "uvicorn.run('prefect.server.api.server:create_app', factory=True, host=sys.argv[1], "
-    "port=int(sys.argv[2]), log_level='warning')"
-)
 
 
 def _claim(port: int) -> int:
@@ -56,7 +49,7 @@ def prefect_server(home: Path, port: int = 0, *, serving: bool = False) -> Itera
     if not serving:
         own |= {"PREFECT__SERVER_WEBSERVER_ONLY": "true", "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
     with (home / "server.log").open("w") as log:
-        command = [sys.executable, "-c", LAUNCH, HOST, str(port)]
+        command = [sys.executable, "-m", "tillroll.flows.api", HOST, str(port)]
         server = subprocess.Popen(
             command,
             env=os.environ | shared | own,

@@ -5,10 +5,13 @@ import os
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+import threading
 import time
 import urllib.request
+from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 from itertools import product
 from pathlib import Path
@@ -77,6 +80,16 @@ def test_a_scheduled_run_that_starts_late_releases_its_own_month(served):
     assert wait_for(lambda: list(folder.glob("releases/2022-06/v1/manifest.json")))
 
 
+def test_a_run_can_be_asked_for_while_another_writes_to_prefect(served):
+    folder, address, ids = served
+    with closing(sqlite3.connect(folder / ".prefect/serve/prefect.db", timeout=60, check_same_thread=False)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        (writing := threading.Timer(2, other.rollback)).start()
+        asked = post(address, f"deployments/{ids['monthly']}/create_flow_run", state={"type": "PENDING"})
+        writing.join()
+    assert asked["deployment_id"] == ids["monthly"]
+
+
 def test_a_backfill_from_the_form(served, browser):
     folder, address, ids = served
     page = browser.new_page(viewport={"width": 1200, "height": 900})
@@ -87,8 +100,9 @@ def test_a_backfill_from_the_form(served, browser):
     page.locator("textarea").nth(1).fill("2022-02")
     page.locator("textarea").nth(2).fill("2022-04")
     page.screenshot(path=folder / "backfill-form.png", mask=[page.locator("textarea").first], mask_color="grey")
-    with page.expect_response("**/create_flow_run"):
+    with page.expect_response("**/create_flow_run") as answer:
         page.get_by_role("button", name="Submit").click()
+    assert answer.value.ok, answer.value.text()
     done = {"state": {"type": {"any_": ["COMPLETED"]}}, "deployment_id": {"any_": [ids["backfill"]]}}
     wait_for(lambda: post(address, "flow_runs/filter", flow_runs=done))
     assert {"2022-02", "2022-03", "2022-04"} <= {path.name for path in (folder / "releases").iterdir()}
