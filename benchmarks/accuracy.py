@@ -19,6 +19,7 @@ import pandas as pd
 from tillroll.evidence import compare_survey
 from tillroll.flows.order import run_steps
 from tillroll.methods.scoring import Comparison, headline, pool
+from tillroll.methods.scoring.scores import coverage
 from tillroll.simulation import simulate
 from tillroll.tasks.run import Run
 
@@ -40,13 +41,19 @@ def scored(survey: Path, copy: Path, last: str, methods: str) -> Comparison:
     return compare_survey(copy, copy / "truth")
 
 
+def figures(comparison: Comparison) -> dict[str, float]:
+    """The headline figures, and the coverage of the one that is watched most: the advance change of the total."""
+    watched = comparison.national.query("stage == 'advance' and measure == 'mom' and industry == 'total'")
+    return headline(comparison) | {"advance_total_coverage_pct": coverage(watched)}
+
+
 def table(surveys: list[Path], last: str, work: Path) -> pd.DataFrame:
     workers = loky.get_reusable_executor()
     futures = {
         methods: [workers.submit(scored, own, work / f"{methods}-{n}", last, methods) for n, own in enumerate(surveys)]
         for methods in METHODS
     }
-    return pd.DataFrame({name: headline(pool(future.result() for future in own)) for name, own in futures.items()})
+    return pd.DataFrame({name: figures(pool(future.result() for future in own)) for name, own in futures.items()})
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ import pandas as pd
 
 from tillroll.errors import Refusal
 from tillroll.methods.advance.deck import Deck, History, ratio
-from tillroll.methods.advance.links import POLICIES, complete, link_errors
+from tillroll.methods.advance.errors import forecast_correlation, link_errors, turnover_variance
+from tillroll.methods.advance.links import POLICIES, complete
 from tillroll.methods.advance.study import choose_policy, simulate
 from tillroll.methods.bootstrap import bootstrap_weights
 from tillroll.methods.common import Floats, derive_seed, generator
@@ -39,7 +40,15 @@ def advance(run: Run) -> Tables:
     completed = {policy: complete(deck, current, responded[None], passed, policy) for policy in POLICIES}
     best = completed["updated"].links()[0]
     randoms = [generator(run.settings.seed, "advance", code, run.month) for code in industries]
-    errors = link_errors(deck, current, passed, _weights(run, names[deck.rows]), randoms)
+    errors = link_errors(
+        deck,
+        current,
+        passed,
+        _weights(run, names[deck.rows]),
+        turnover_variance(history),
+        forecast_correlation(history),
+        [*randoms, generator(run.settings.seed, "advance", run.month)],
+    )
     conversion = _conversion_errors(run)
 
     rows, values, sources = [], current.copy(), np.full(len(current), "link", dtype=object)

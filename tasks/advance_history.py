@@ -33,8 +33,11 @@ def load_history(run: Run, month: pd.Period) -> tuple[History, pd.Index, list[st
     unit, names = pd.factorize(rows.unit_id, sort=True)
     column = positions(rows.month, months.astype(str))
     spread = partial(as_matrix, (len(names), len(months)), (unit, column))
+    sample, in_force = np.full(len(months), -1), rows.weight.notna().to_numpy()
+    sample[column[in_force]] = pd.factorize(rows.sample_id)[0][in_force]
     history = History(
         months,
+        sample,
         spread(rows.value, np.nan),
         reported=spread(rows.reported, False),
         in_base=spread(rows.in_base, False),

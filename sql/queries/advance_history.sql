@@ -1,5 +1,5 @@
 -- Each unit's months, from the sample in force where it is in two. Only that sample has advance weights.
-SELECT unit_id, industry, month, value, edited IS NOT NULL AS reported, in_base AND treatment = '' AS in_base, early,
+SELECT sample_id, unit_id, industry, month, value, edited IS NOT NULL AS reported, in_base AND treatment = '' AS in_base, early,
     CASE WHEN in_force THEN weight END AS weight,
     CASE WHEN in_force THEN advance_weight END AS advance_weight
 FROM core_units

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,8 @@ from hypothesis import strategies as st
 
 from tests.surveys import release, write_survey
 from tillroll.cli import app
-from tillroll.methods.advance.deck import Deck, fences
+from tillroll.methods.advance.deck import Deck, History, fences
+from tillroll.methods.advance.errors import forecast_correlation, link_errors, turnover_variance
 from tillroll.methods.advance.industry import fit_industry
 from tillroll.methods.advance.links import complete
 from tillroll.methods.advance.study import choose_policy
@@ -98,3 +101,44 @@ def test_each_policy_is_its_rule_applied_unit_by_unit(policy, seed):
         bottom += weight[i] * previous[i]
     completed = complete(deck, np.where(responded, current, np.nan), responded[None], np.ones(n, bool), policy)
     assert completed.links().item() == pytest.approx(top / bottom)
+
+
+def history_of(values, levels, sample, industry):
+    flags, weight = np.isfinite(values), np.where(np.isfinite(values), 1.0, np.nan)
+    months = pd.period_range("2020-01", periods=values.shape[1], freq="M")
+    return History(months, sample, values, flags, flags, flags, weight, weight, industry, levels, [None] * len(levels))
+
+
+def test_turnover_is_the_variance_of_what_the_link_of_survivors_misses():
+    random, months = np.random.default_rng(5), np.arange(27)
+    estimated, missed = [], []
+    for _ in range(60):
+        born, size = random.integers(-60, 27, (1500, 1)), random.lognormal(0, 0.7, (1500, 1))
+        values = np.where((born <= months) & (months < born + 60), size, np.nan)
+        levels = np.nansum(values, axis=0, keepdims=True)
+        estimated.append(turnover_variance(history_of(values, levels, 0 * months, np.zeros(1500, int))).item())
+        missed += list(levels[0, 1:] / levels[0, :-1] - 1)  # no survivor changes, so their link is 1
+    assert np.mean(estimated) == pytest.approx(np.mean(np.square(missed)), rel=0.1)
+
+
+def test_a_new_sample_is_no_turnover():
+    sample = (np.arange(27) > 15).astype(int)
+    values = np.where(sample == [[0], [1]], 1.0, np.nan)
+    assert turnover_variance(history_of(values, np.ones((1, 27)), sample, np.zeros(2, int))).item() == 0
+
+
+@pytest.mark.parametrize("shared", [0, 0.6])
+def test_industries_share_the_error_of_their_forecasts_as_far_as_they_have_in_the_past(shared):
+    random, industries = np.random.default_rng(2), 20
+    shocks = np.sqrt(shared) * random.normal(size=49) + np.sqrt(1 - shared) * random.normal(size=(industries, 49))
+    levels = np.exp(0.03 * shocks.cumsum(axis=1))
+    history = history_of(levels, levels, np.zeros(49, int), np.arange(industries))
+    correlation = forecast_correlation(history)
+    assert correlation == pytest.approx(shared, abs=0.15)
+
+    # Nobody answers, so each link is its industry's forecast; last month is known exactly, and so is every share.
+    deck = replace(history.deck(48), variance=np.zeros(industries))
+    nothing, randoms = np.full(industries, np.nan), [np.random.default_rng(seed) for seed in range(industries + 1)]
+    errors = link_errors(deck, nothing, nothing > 0, np.ones((industries, 4000)), 0, correlation, randoms)
+    assert np.corrcoef(errors)[np.triu_indices(industries, 1)].mean() == pytest.approx(correlation, abs=0.02)
+    assert errors.var(axis=1) == pytest.approx(deck.industry_variance * (deck.expected / deck.previous) ** 2, rel=0.1)

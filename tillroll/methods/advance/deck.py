@@ -13,6 +13,7 @@ from tillroll.methods.common import Bools, Floats, Ints
 
 FENCE = 3  # interquartile ranges
 UNKNOWN = 0.1**2  # the relative variance of an industry forecast that has no record yet
+RECORD = 24  # months from which the size of an error is judged
 LEAST_OTHERS = 0.25  # the least share of an industry that is put down to its other units
 
 
@@ -85,6 +86,7 @@ class History:
     """Units x months of the sample in force, and each industry's level (industries x months) and model."""
 
     months: pd.PeriodIndex
+    sample: Ints  # by month: the number of the sample in force, or -1
     values: Floats
     reported: Bools
     in_base: Bools
@@ -121,10 +123,14 @@ class History:
                 )
         return np.where(np.isnan(modelled), plain, modelled)
 
+    def forecast_errors(self, month: int) -> pd.DataFrame:
+        """Industries x the months of record before the given one: the relative errors of the level's forecasts."""
+        return pd.DataFrame(ratio(self.levels, self.level_forecasts)[:, max(month - RECORD, 0) : month] - 1)
+
     def deck(self, month: int) -> Deck:
         rows = np.flatnonzero(np.isfinite(self.advance_weight[:, month] + self.values[:, month - 1]))
         industry, previous, known = self.industry[rows], self.values[rows, month - 1], self.reported[rows, month - 1]
-        errors = pd.DataFrame(ratio(self.levels, self.level_forecasts)[:, max(month - 24, 0) : month] - 1) ** 2
+        errors = self.forecast_errors(month) ** 2
         prior = np.maximum((errors.sum(axis=1) + UNKNOWN) / (errors.count(axis=1) + 1), 1e-6).to_numpy()
 
         def in_money(column: int, level: Floats) -> tuple[Floats, Floats]:

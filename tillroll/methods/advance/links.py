@@ -9,7 +9,6 @@ from tillroll.methods.common import Bools, Floats
 from tillroll.methods.design import CERTAIN
 
 POLICIES = ("none", "certainty", "all", "updated")
-PERSISTENCE = 0.25  # the correlation of a unit's forecast errors in two months when it reports in neither
 
 
 @dataclass(frozen=True)
@@ -62,29 +61,3 @@ def _updated(deck: Deck, current: Floats, responded: Bools, passed: Bools) -> Co
     top = predicted + np.where(responded, own * (current - predicted), 0)
     bottom = deck.previous_expected + own * (deck.best_previous - deck.previous_expected)
     return Completed(deck, top, np.broadcast_to(bottom, top.shape), ~responded)
-
-
-def link_errors(
-    deck: Deck, current: Floats, passed: Bools, weights: Floats, randoms: list[np.random.Generator]
-) -> Floats:
-    """Industries x replicates: draws of the error of the `updated` link. `weights` are the bootstrap's.
-
-    The bootstrap gives the sampling error. To it are added the forecast errors of every unit that is not observed in
-    one month or the other, and the error of both surprises, none of which vanishes in a census.
-    """
-    responded = np.isfinite(current)
-    completed = _updated(deck, current, responded[None], passed)
-    link, bottom = np.nan_to_num(completed.links()[0], nan=1), completed.sums()[1][0]
-    residual = completed.top[0] - link[deck.industry] * completed.bottom[0]
-    sampling = deck.membership.T @ (residual[:, None] * (weights - deck.weight[:, None]))
-
-    # A unit seen in neither month errs alike in both, and most of that cancels in the change.
-    unseen, unseen_before = (
-        deck.weight - np.where(seen, deck.full_weight, 0) for seen in (responded, deck.previous_variance == 0)
-    )
-    variance = deck.variance * (unseen + unseen_before - 2 * PERSISTENCE * np.minimum(unseen, unseen_before))
-    surprise_variance = deck.surprise(current, (responded & passed)[None])[1][0]
-    variance = variance @ deck.membership + surprise_variance * ((unseen * deck.expected) @ deck.membership) ** 2
-    variance += deck.previous_surprise_variance * ((unseen_before * deck.previous_expected) @ deck.membership) ** 2
-    noise = np.array([random.standard_normal(weights.shape[1]) for random in randoms])
-    return np.nan_to_num(ratio(sampling + np.sqrt(variance)[:, None] * noise, bottom[:, None]))
