@@ -11,6 +11,8 @@ import uvicorn
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from tillroll.startup import lasting_objects
+
 PAUSES = (0.05, 0.1, 0.2, 0.5, *[1.0] * 20)
 
 
@@ -66,8 +68,17 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
+async def _serve(host: str, port: int) -> None:
+    with lasting_objects():
+        from prefect.server.api.server import create_app
+
+        server = uvicorn.Server(uvicorn.Config(Patient(create_app()), host=host, port=port, log_level="warning"))
+        serving = asyncio.create_task(server.serve())
+        while not (server.started or serving.done()):
+            await asyncio.sleep(0.05)
+    await serving
+
+
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    from prefect.server.api.server import create_app
-
-    uvicorn.run(Patient(create_app()), host=sys.argv[1], port=int(sys.argv[2]), log_level="warning")
+    asyncio.run(_serve(sys.argv[1], int(sys.argv[2])))

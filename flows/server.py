@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 
 from tillroll.errors import Refusal
+from tillroll.startup import lasting_objects
 
 HOST = "127.0.0.1"
 START_SECONDS = 300
@@ -60,9 +61,9 @@ def prefect_server(home: Path, port: int = 0, *, serving: bool = False) -> Itera
         )
     os.environ.update(shared)
     try:
-        for module in SLOW:  # while the server starts
-            import_module(module)
-
+        with lasting_objects():
+            for module in SLOW:  # while the server starts
+                import_module(module)
         _await(server, address, home)
         yield address
     finally:
