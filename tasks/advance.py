@@ -1,21 +1,22 @@
 """Estimates each industry's change from the preliminary month to the release's own, from the advance subsample."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.advance.deck import Deck, History, ratio
-from tillroll.methods.advance.errors import forecast_correlation, link_errors, turnover_variance
-from tillroll.methods.advance.links import POLICIES, complete
-from tillroll.methods.advance.study import choose_policy, simulate
-from tillroll.methods.bootstrap import bootstrap_weights
-from tillroll.methods.common import Floats, derive_seed, generator
+from tillroll.methods.advance.deck import History
+from tillroll.methods.advance.errors import forecast_correlation
+from tillroll.methods.advance.estimate import Advance, industry_advance
+from tillroll.methods.common import Floats, positions
+from tillroll.methods.design import sample_design
 from tillroll.methods.periods import conversion_draws
 from tillroll.tasks.advance_history import load_history
-from tillroll.tasks.run import Run
+from tillroll.tasks.run import Job, Run
 from tillroll.tasks.step import Tables, step
 
-STUDIED, DRAWS = 24, 60  # the months and draws of the study from which `auto` chooses
+STUDIED = 24  # the months from which `auto` chooses
 
 
 @step(
@@ -28,57 +29,55 @@ def advance(run: Run) -> Tables:
         run.note("This is the survey's first month, so its advance estimate is the weighted total.", "skipped")
         return {}
     history, names, models = load_history(run, run.month)
-    industries, deck = list(run.hierarchy.industries), history.deck(len(history.months) - 1)
-    responded, passed = history.reported[deck.rows, -1], history.in_base[deck.rows, -1]
-    if not responded.any():
+    deck = history.deck_rows(len(history.months) - 1)
+    if not history.reported[deck, -1].any():
         raise Refusal(
             f"No unit of the advance subsample that was in last month's sample has answered for {run.month}. "
             "Add their returns."
         )
-    current = np.where(responded, history.values[deck.rows, -1], np.nan)
-    choices = _choices(run, history)
-    completed = {policy: complete(deck, current, responded[None], passed, policy) for policy in POLICIES}
-    best = completed["updated"].links()[0]
-    randoms = [generator(run.settings.seed, "advance", code, run.month) for code in industries]
-    errors = link_errors(
-        deck,
-        current,
-        passed,
-        _weights(run, names[deck.rows]),
-        turnover_variance(history),
-        forecast_correlation(history),
-        [*randoms, generator(run.settings.seed, "advance", run.month)],
-    )
-    conversion = _conversion_errors(run)
-
-    rows, values, sources = [], current.copy(), np.full(len(current), "link", dtype=object)
-    for position, (code, policy) in enumerate(zip(industries, choices.policy, strict=True)):
-        own, result = deck.industry == position, completed[policy]
-        link, flag = _link(run, code, *(pd.Series(sums[0], industries) for sums in result.sums()))
-        if policy != "none" and models[position].startswith("none"):
+    jobs = _jobs(run, history, names)
+    results = dict(zip(run.hierarchy.industries, run.compute(industry_advance, jobs, "industries"), strict=True))
+    conversion, links, choices = _conversion_errors(run), [], []
+    forecasts, carried = np.full((2, len(deck)), np.nan)
+    for position, (code, own) in enumerate(results.items()):
+        link, flag = _link(run, code, results)
+        if own.policy != "none" and models[position].startswith("none"):
             flag = flag or "no-forecast-model"
-        # Where another policy differs from the best forecast of the link, that distance is error too.
-        distance = 0 if np.isnan(best[position]) else link - best[position]
-        error = (
-            errors[position]
-            if errors[position].any() or not flag
-            else np.sqrt(deck.industry_variance[position]) * randoms[position].standard_normal(errors.shape[1])
-        )
-        error = error + distance * randoms[position].standard_normal(len(error)) + link * conversion[position]
-        rows.append((code, policy, link, link + error, flag))
-        forecast = own & result.imputed[0]
-        values[own & ~responded] = np.where(forecast, result.top[0], link * deck.previous)[own & ~responded]
-        sources[forecast] = "forecast"
-    links = pd.DataFrame(rows, columns=["industry", "policy", "link", "replicates", "flag"])
+        replicates = own.replicates(link, borrowed=bool(flag)) + link * conversion[position]
+        links.append({"industry": code, "policy": own.policy, "link": link, "replicates": replicates, "flag": flag})
+        choice = {"industry": code, "why": own.why, "model": models[position], "reported_share": own.reported_share}
+        choices.append(choice | own.study_errors.add_prefix("mae_").to_dict())
+        units = history.industry[deck] == position
+        forecasts[units], carried[units] = own.forecasts, link * history.values[deck[units], -2]
+    linked = np.isnan(forecasts)
+    filled = {"value": np.where(linked, carried, forecasts), "source": np.where(linked, "link", "forecast")}
     return {
-        "core_advance": links,
-        "core_advance_units": pd.DataFrame({"unit_id": names[deck.rows], "value": values, "source": sources})[
-            ~responded
-        ],
-        "core_advance_choices": choices.drop(columns="policy").assign(
-            model=models, reported_share=_reported_share(deck, responded)
-        ),
+        "core_advance": pd.DataFrame(links),
+        "core_advance_units": pd.DataFrame({"unit_id": names[deck], **filled})[~history.reported[deck, -1]],
+        "core_advance_choices": pd.DataFrame(choices),
     }
+
+
+def _jobs(run: Run, history: History, names: pd.Index) -> list[Job]:
+    setting, industries, last = run.settings.advance.imputation, run.hierarchy.industries, len(history.months) - 1
+    policies = [setting if isinstance(setting, str) else setting.get(code, "auto") for code in industries]
+    surveyed = np.isfinite(history.values).any(axis=0)
+    shared = {
+        "studied": [month for month in range(last - STUDIED, last) if surveyed[month - 3] and "auto" in policies],
+        "correlation": forecast_correlation(history),
+        "replicates": run.settings.variance.replicates,
+        "seed": run.settings.seed,
+    }
+    current = run.query(
+        "SELECT DISTINCT sample_id FROM core_units WHERE in_force AND month = $month", month=str(run.month)
+    )
+    sample, deck = run.known("sample").merge(current).dropna(subset="advance_weight"), history.deck_rows(last)
+    design, rows = sample_design(sample.assign(weight=sample.advance_weight)), positions(names[deck], sample.unit_id)
+    jobs = []
+    for position, (code, policy) in enumerate(zip(industries, policies, strict=True)):
+        own = {"history": history.of(position), "design": design.of(rows[history.industry[deck] == position])}
+        jobs.append(Job(code, shared | own | {"code": code, "policy": policy}))
+    return jobs
 
 
 def _conversion_errors(run: Run) -> Floats:
@@ -89,48 +88,15 @@ def _conversion_errors(run: Run) -> Floats:
     return (both * [-1, 1]) @ conversion_draws(run.settings.seed, months, run.settings.variance.replicates)
 
 
-def _reported_share(deck: Deck, responded: np.ndarray) -> Floats:
-    size = deck.weight * deck.previous
-    return ratio((size * responded) @ deck.membership, size @ deck.membership)
-
-
-def _choices(run: Run, history: History) -> pd.DataFrame:
-    setting, industries = run.settings.advance.imputation, run.hierarchy.industries
-    wanted = [setting if isinstance(setting, str) else setting.get(code, "auto") for code in industries]
-    surveyed = np.isfinite(history.values).sum(axis=0)
-    past = [
-        month
-        for month in range(len(surveyed) - 1 - STUDIED, len(surveyed) - 1)
-        if surveyed[month - 3] and "auto" in wanted
-    ]
-    study, rows = simulate(history, past, draws=DRAWS, seed=run.settings.seed, detail=False), []
-    for position, (code, policy) in enumerate(zip(industries, wanted, strict=True)):
-        errors = study[study.industry == position].pivot(index="month", columns="method", values="mae")
-        chosen = choose_policy(errors) if policy == "auto" else (policy, "set in survey.toml")
-        rows.append({"industry": code, "policy": chosen[0], "why": chosen[1], **errors.mean().add_prefix("mae_")})
-    return pd.DataFrame(rows)
-
-
-def _weights(run: Run, units: pd.Index) -> Floats:
-    """The bootstrap of the advance subsample, for the given units."""
-    current = run.query(
-        "SELECT DISTINCT sample_id FROM core_units WHERE in_force AND month = $month", month=str(run.month)
-    )
-    sample = run.known("sample").merge(current).dropna(subset="advance_weight")
-    seed, count = derive_seed(run.settings.seed, "advance"), run.settings.variance.replicates
-    weights = bootstrap_weights(sample.assign(weight=sample.advance_weight), replicates=count, seed=seed)
-    return weights[pd.Index(sample.unit_id).get_indexer(units)]
-
-
-def _link(run: Run, industry: str, tops: pd.Series, bottoms: pd.Series) -> tuple[float, str]:
+def _link(run: Run, industry: str, results: Mapping[str, Advance]) -> tuple[float, str]:
     """The industry's own link, else that of the nearest aggregate that has one, with its flag."""
     for code in (industry, *run.hierarchy.ancestors(industry)):
-        members = list(run.hierarchy.members(code))
-        if bottoms[members].sum() > 0:
+        top, bottom = np.sum([results[own].sums[results[industry].policy] for own in run.hierarchy.members(code)], 0)
+        if bottom > 0:
             if code != industry:
                 run.note(
                     f"No matched reporter had sales, so the advance change is that of {code}.", "warning", industry
                 )
-            return float(tops[members].sum() / bottoms[members].sum()), "link-borrowed" * (code != industry)
+            return float(top / bottom), "link-borrowed" * (code != industry)
     run.note("No matched reporter had sales, so the advance level is last month's.", "warning", industry)
     return 1.0, "link-carried"

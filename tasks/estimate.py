@@ -1,14 +1,14 @@
 """Weights up each sample, with its bootstrap, and links the samples and the history into one series by industry."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Floats, as_matrix, positions
 from tillroll.methods.design import sample_design
-from tillroll.methods.estimation import TaxGroup, Totals, sample_totals
-from tillroll.methods.hierarchy import TOTAL
+from tillroll.methods.estimation import Task, TaxGroup, Totals, industry_replicates, sample_totals
 from tillroll.methods.linking import link_replicated
 from tillroll.methods.periods import conversion_cv, conversion_draws
 from tillroll.methods.replicated import Replicated, standard_error
@@ -24,10 +24,9 @@ def estimate(run: Run) -> Tables:
     table, sample = run.read("core_units", COLUMNS), run.known("sample")
     industries, tables, segments = industries_of(run, table), [], []
     # The imputation is repeated for its rules, which each replicate applies afresh.
-    panels = list(imputed_panels(run, table, table.value.where(table.edited.notna()).to_numpy()))
-    jobs = [_job(run, panel, sample[sample.sample_id == panel.sample_id], industries) for panel in panels]
-    for panel, job, totals in zip(panels, jobs, run.compute(sample_totals, jobs, "samples"), strict=True):
-        groups = job.arguments["groups"]
+    for panel in imputed_panels(run, table, table.value.where(table.edited.notna()).to_numpy()):
+        groups = _tax_groups(run, industries, panel.months)
+        totals = _totals(run, panel, sample[sample.sample_id == panel.sample_id], industries, groups)
         converted = as_matrix(panel.panel.due.shape, panel.cells, panel.rows.source == "converted", False)
         cv = conversion_cv(panel.panel, converted)
         draws = conversion_draws(run.settings.seed, panel.months, run.settings.variance.replicates)
@@ -56,21 +55,27 @@ def estimate(run: Run) -> Tables:
     return {"core_totals": own, "core_linked": pd.concat(linked, ignore_index=True)}
 
 
-def _job(run: Run, panel: SamplePanel, sample: pd.DataFrame, industries: list[str]) -> Job:
-    for stratum, fate in sample_design(sample).collapsed.items():
+def _totals(
+    run: Run, panel: SamplePanel, sample: pd.DataFrame, industries: list[str], groups: list[TaxGroup]
+) -> Totals:
+    """The design is that of the whole sample, whose firms belong to their strata even when dead or unborn."""
+    design = sample_design(sample)
+    for stratum, fate in design.collapsed.items():
         if (panel.units.stratum == stratum).any():
             run.note(f"Stratum {stratum} of sample {panel.sample_id} has one sampled firm. For variances it is {fate}.")
-    arguments = {
-        "panel": panel.panel,
-        "imputed": panel.imputed,
-        "groups": _tax_groups(run, industries, panel.months),
-        "sample": sample,
-        "rows": positions(panel.units.index, sample.unit_id),
-        "labels": (panel.sample_id, industries, list(panel.months)),
-        "replicates": run.settings.variance.replicates,
-        "seed": run.settings.seed,
-    }
-    return Job(TOTAL, arguments)
+    months, settings = list(panel.months.astype(str)), run.settings
+    shared = {"months": months, "replicates": settings.variance.replicates, "seed": settings.seed}
+
+    def replicate(tasks: list[Task]) -> list[tuple[Floats, Floats]]:
+        jobs = [
+            Job(code, shared | {"task": task, "labels": (panel.sample_id, code)})
+            for code, task in zip(industries, tasks, strict=True)
+        ]
+        return run.compute(industry_replicates, jobs, f"industries of sample {panel.sample_id}")
+
+    inputs = panel.panel, groups, design.of(positions(panel.units.index, sample.unit_id))
+    make = partial(sample_totals, panel.panel, panel.imputed, *inputs[1:], replicate)
+    return run.remembered(make, inputs, panel.sample_id, industries, months)
 
 
 def _tax_groups(run: Run, industries: list[str], months: pd.PeriodIndex) -> list[TaxGroup]:

@@ -1,16 +1,18 @@
 """Fits the store model of each state industry and month, and sums what is observed and modelled by area."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from tillroll.compute.fingerprint import fingerprint
 from tillroll.engines.stan import has_cmdstan
 from tillroll.errors import Refusal
 from tillroll.methods.common import Floats, derive_seed
-from tillroll.methods.state.cells import Cell, area_sums, prepared
+from tillroll.methods.state.cells import Cell, Pooled, area_sums, prepared
 from tillroll.methods.state.model import fit_stores, icar_basis
 from tillroll.tasks.register import Register, frame_outline
 from tillroll.tasks.run import Job, Run
@@ -19,11 +21,13 @@ from tillroll.warehouse import sql
 
 READS = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms", "core_units", "core_totals"]
 WRITES = ["core_stores", "core_store_firms", "core_store_fits"]
+Rows = dict[str, list[pd.DataFrame]]
 
 
 @step("impute-stores", reads=READS, writes=WRITES)
 def impute_stores(run: Run) -> Tables:
-    outline, totals = frame_outline(run), run.read("core_totals").query("in_force")
+    sources = run.sources(*READS)
+    outline, totals = run.remembered(partial(frame_outline, run), sources), run.read("core_totals").query("in_force")
     surveyed = set(totals.month.unique())
     months = pd.period_range(end=run.month - 1, periods=run.settings.state.months)
     spans = [[own for own in (month, month - 12) if str(own) in surveyed] for month in months if str(month) in surveyed]
@@ -34,17 +38,9 @@ def impute_stores(run: Run) -> Tables:
     engine, codes, areas = _engine(run), _codes(run), pd.Index(outline.area.unique())
     sides = np.column_stack([areas.get_indexer(run.known("adjacency")[side]) for side in "ab"])
     basis = icar_basis(len(areas), sides[(sides >= 0).all(axis=1) & (sides[:, 0] != sides[:, 1])])
-    register = cache(partial(Register, run, outline, codes, [months[0] - 12, months[-1]]))
-    files = run.read("raw_files").query("dataset in @READS").reset_index(drop=True)
-
-    parts = []
-    for span in spans:  # a month and its base at a time, to bound the memory
-        labels = [str(month) for month in span]
-        units = [run.query(sql("state_units"), month=label) for label in labels]
-        national = totals.loc[totals.month.isin(labels), ["month", "industry", "estimate", "se"]]
-        inputs = span, units, national
-        make = partial(_tables, run, register, basis, engine, *inputs)
-        parts.append(run.remembered(make, files, run.month, run.as_of, engine, run.hierarchy, inputs))
+    register = lru_cache(1)(partial(Register, run, outline, [months[0] - 12, months[-1]]))
+    work = _Work(run, tuple(codes), register, basis, engine, fingerprint(sources, engine, run.hierarchy))
+    parts = [tables for span in spans for tables in work.span(span, totals)]  # one at a time, to bound the memory
     whole = {name: pd.concat([rows for part in parts for rows in part[name]], ignore_index=True) for name in WRITES}
     for code, fits in whole["core_store_fits"].query("flag in ['top-down', 'simpler-model']").groupby("industry"):
         run.note(
@@ -55,35 +51,64 @@ def impute_stores(run: Run) -> Tables:
     return whole
 
 
-def _tables(
-    run: Run,
-    read_register: Callable[[], Register],
-    basis: Floats,
-    engine: str,
-    span: list[pd.Period],
-    units: list[pd.DataFrame],
-    totals: pd.DataFrame,
-) -> dict[str, list[pd.DataFrame]]:
-    """The rows of each table for a month and, if it has one, its base."""
-    register, best = read_register(), run.settings.state.method == "best"
-    pairs = prepared(register.pairs(span, units, totals), best=best)
-    jobs = [_job(run, cell, basis, engine) for pair in pairs for cell in pair]
-    fits = iter(run.compute(fit_stores, jobs, f"fits for {span[0]}"))
-    jobs = [Job(pair[0].code, {"pair": pair, "models": [next(fits) for _ in pair], "best": best}) for pair in pairs]
-    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in WRITES}
-    for job, results in zip(jobs, run.compute(area_sums, jobs, f"industries for {span[0]}"), strict=True):
-        for cell, model, (sums, firms) in zip(job.arguments["pair"], job.arguments["models"], results, strict=True):
-            key = {"industry": cell.code, "month": str(cell.month)}
-            fit = {name: getattr(model, name) for name in ("terms", "rhat", "ess", "divergences")} if model else {}
-            counts = {"stores": len(cell.stores), "observed": cell.stores.train.count(), "flag": sums.flag.iloc[0]}
-            named = {
-                "firm_id": register.firm_ids[firms.firm],
-                "area": register.areas[firms.a],
-                "share": firms.share.array,
-            }
-            tables["core_stores"].append(sums.assign(**key, area=register.areas).drop(columns="a"))
-            tables["core_store_firms"].append(pd.DataFrame(key | named))
-            tables["core_store_fits"].append(pd.DataFrame([key | fit | counts]))
+@dataclass(frozen=True)
+class _Work:
+    """`register` reads that of the given state industries. `source` names all that is the same for every month."""
+
+    run: Run
+    codes: tuple[str, ...]
+    register: Callable[[tuple[str, ...]], Register]
+    basis: Floats
+    engine: str
+    source: str
+
+    @property
+    def best(self) -> bool:
+        return self.run.settings.state.method == "best"
+
+    def span(self, months: list[pd.Period], totals: pd.DataFrame) -> list[Rows]:
+        """Each state industry's rows for a month and, if it has one, its base. Only what has changed is made again."""
+        run, labels = self.run, [str(month) for month in months]
+        units = [run.query(sql("state_units"), month=label) for label in labels]
+        national = totals.loc[totals.month.isin(labels), ["month", "industry", "estimate", "se"]]
+        shared = fingerprint(self.source, labels, [own[["firm_id", "industry"]] for own in units])
+
+        def prepare(codes: tuple[str, ...], pooled: Pooled | None = None) -> tuple[list[list[Cell]], Pooled | None]:
+            return prepared(self.register(codes).pairs(months, units, national), best=self.best, pooled=pooled)
+
+        def make(stale: list[str]) -> list[Rows]:
+            everything = cache(partial(prepare, self.codes))
+            codes, pooled = tuple(stale), run.remembered(lambda: everything()[1], shared)
+            pairs, _ = everything() if codes == self.codes else prepare(codes, pooled)
+            return self._fitted(pairs, self.register(codes))
+
+        def own(table: pd.DataFrame, code: str) -> pd.DataFrame:
+            return table[table.industry.isin(run.hierarchy.members(code))].reset_index(drop=True)
+
+        inputs = {code: (shared, [own(table, code) for table in (national, *units)]) for code in self.codes}
+        return list(run.remembered_each(make, inputs).values())
+
+    def _fitted(self, pairs: list[list[Cell]], register: Register) -> list[Rows]:
+        run, month = self.run, pairs[0][0].month
+        jobs = [_job(run, cell, self.basis, self.engine) for pair in pairs for cell in pair]
+        fits = iter(run.compute(fit_stores, jobs, f"fits for {month}"))
+        jobs = [
+            Job(own[0].code, {"pair": own, "models": [next(fits) for _ in own], "best": self.best}) for own in pairs
+        ]
+        results = run.compute(area_sums, jobs, f"industries for {month}")
+        return [_rows(job, own, register) for job, own in zip(jobs, results, strict=True)]
+
+
+def _rows(job: Job, results: list[tuple[pd.DataFrame, pd.DataFrame]], register: Register) -> Rows:
+    tables: Rows = {name: [] for name in WRITES}
+    for cell, model, (sums, firms) in zip(job.arguments["pair"], job.arguments["models"], results, strict=True):
+        key = {"industry": cell.code, "month": str(cell.month)}
+        fit = {name: getattr(model, name) for name in ("terms", "rhat", "ess", "divergences")} if model else {}
+        counts = {"stores": len(cell.stores), "observed": cell.stores.train.count(), "flag": sums.flag.iloc[0]}
+        named = {"firm_id": register.firm_ids[firms.firm], "area": register.areas[firms.a], "share": firms.share.array}
+        tables["core_stores"].append(sums.assign(**key, area=register.areas).drop(columns="a"))
+        tables["core_store_firms"].append(pd.DataFrame(key | named))
+        tables["core_store_fits"].append(pd.DataFrame([key | fit | counts]))
     return tables
 
 

@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.influential import m_estimate
-from tillroll.methods.treatment import Policy, decide
-from tillroll.tasks.run import Run
+from tillroll.methods.common import Ints
+from tillroll.methods.treatment import Policy, decide, mse_curve
+from tillroll.tasks.run import Job, Run
 from tillroll.tasks.step import Tables, step
 
 COLUMNS = "sample_id, unit_id, industry, month, weight, advance_weight, in_force, edited, override"
@@ -23,14 +23,12 @@ def influential(run: Run) -> Tables:
     edited, free, in_force = table.edited.to_numpy(), (table.override == "").to_numpy(), table.in_force.to_numpy()
     weight = table.weight.where(table.month != str(run.month), table.advance_weight).to_numpy()
     values, x = edited.copy(), np.full(len(table), np.nan)
-    status, queued = np.full(len(table), "", dtype=object), np.zeros(len(table), dtype=bool)
+    statuses: dict[str, int] = {"": 0}
+    status, queued = np.zeros(len(table), dtype=np.int8), np.zeros(len(table), dtype=bool)
     policies = {code: Policy(**run.settings.influential.of(code)) for code in table.industry.unique()}
-    months = defaultdict(list)
-    for (month, _, industry), rows in sorted(table.groupby(["month", "sample_id", "industry"]).indices.items()):
-        months[month].append((industry, rows))
 
-    summary, curves = [], []
-    for month, cells in months.items():
+    summary, shown_cells = [], []
+    for month, cells in _by_month(table).items():
         for industry, rows in cells:
             policy, shown = policies[industry], month == str(run.month - 1) and bool(in_force[rows[0]])
             x[rows] = np.where(age[unit[rows]] < MEMORY, last[unit[rows]], np.nan)
@@ -39,7 +37,8 @@ def influential(run: Run) -> Tables:
             if policy.method == "none" or not len(rows):
                 continue
             decision = decide(edited[rows], x[rows], weight[rows], total, policy, explain=shown)
-            values[rows], status[rows], queued[rows] = decision.values, decision.status, decision.queued
+            values[rows], queued[rows] = decision.values, decision.queued
+            status[rows] = statuses.setdefault(decision.status, len(statuses))
             if in_force[rows[0]] and decision.treatment:
                 change = edited[rows] - decision.values
                 found = (
@@ -52,21 +51,23 @@ def influential(run: Run) -> Tables:
                 )
                 summary.append((industry, month, policy.method, *found))
             if shown:
-                curve = m_estimate(
-                    edited[rows], x[rows], weight[rows], psi=policy.psi, sides=policy.sides, variance=policy.variance
-                ).curve
-                curves.append(
-                    pd.DataFrame({"industry": industry, "phi": curve.index.astype(float), "mse": curve.to_numpy()})
-                )
+                arguments = {"y": edited[rows], "x": x[rows], "weight": weight[rows], "policy": policy}
+                shown_cells.append(Job(industry, arguments))
         seen = np.concatenate([rows for _, rows in cells])
         seen = seen[in_force[seen] & (values[seen] > 0)]
         age += 1
         last[unit[seen]], age[unit[seen]] = values[seen], 0
 
     labels = {code: policy.method + "-weight" * (policy.adjust == "weight") for code, policy in policies.items()}
-    treated = table.assign(value=values, treatment=table.industry.map(labels))[np.isfinite(edited) & (values != edited)]
-    units = table.assign(weight=weight, x=x, y=edited, treated=values, status=status, queued=queued)
-    units = units[in_force & (status != "") & (queued | ((table.month == str(run.month - 1)) & (weight > 1)))]
+    table = table.assign(weight=weight, x=x, y=edited, value=values, treated=values, queued=queued)
+    treated = table[np.isfinite(edited) & (values != edited)]
+    treated = treated.assign(treatment=treated.industry.map(labels))
+    listed = in_force & (status > 0) & (queued | ((table.month == str(run.month - 1)) & (weight > 1)))
+    units = table[listed].assign(status=np.array(list(statuses))[status[listed]])
+    curves = [
+        pd.DataFrame({"industry": job.industry, "phi": curve.index.astype(float), "mse": curve.to_numpy()})
+        for job, curve in zip(shown_cells, run.compute(mse_curve, shown_cells, "curves"), strict=True)
+    ]
     return {
         "core_treated": treated[["sample_id", "unit_id", "month", "value", "treatment"]],
         "core_influence": pd.DataFrame(
@@ -78,3 +79,14 @@ def influential(run: Run) -> Tables:
         ],
         "core_influence_curves": pd.concat(curves) if curves else pd.DataFrame(),
     }
+
+
+def _by_month(table: pd.DataFrame) -> dict[str, list[tuple[str, Ints]]]:
+    """For each month in order, the industry and the rows of each of its samples' industries."""
+    cell = table.groupby(["month", "sample_id", "industry"]).ngroup().to_numpy()
+    order = np.argsort(cell.astype(np.min_scalar_type(cell.max())), kind="stable")
+    ends, months = np.bincount(cell).cumsum(), defaultdict(list)
+    examples = table.iloc[order[ends - 1]]
+    for month, industry, rows in zip(examples.month, examples.industry, np.split(order, ends[:-1]), strict=True):
+        months[month].append((industry, rows))
+    return months

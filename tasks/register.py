@@ -25,7 +25,7 @@ def frame_outline(run: Run) -> pd.DataFrame:
 class Register:
     """The stores of the state industries, in every edition that the given months use."""
 
-    def __init__(self, run: Run, outline: pd.DataFrame, codes: Sequence[str], months: Sequence[pd.Period]) -> None:
+    def __init__(self, run: Run, outline: pd.DataFrame, months: Sequence[pd.Period], codes: Sequence[str]) -> None:
         self.run, self.areas = run, pd.Index(outline.area.unique())
         self.editions = sorted(pd.Period(label, "M") for label in outline.valid_from.dropna().unique())
         self.members = {code: pd.Index(run.hierarchy.members(code)) for code in codes}

@@ -13,7 +13,7 @@ import pandas as pd
 from tillroll.compute.cache import Cache
 from tillroll.compute.fingerprint import code_version, fingerprint
 from tillroll.compute.workers import run_calls
-from tillroll.methods.hierarchy import Hierarchy
+from tillroll.methods.hierarchy import TOTAL, Hierarchy
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import Settings, load_settings, preset_folder
 from tillroll.timetable import Timetable, due_date
@@ -114,6 +114,11 @@ class Run:
         with self.warehouse.session() as session:
             return session.known_at_cutoffs(DATASETS[dataset], cutoffs)
 
+    def sources(self, *datasets: str) -> str:
+        """Stands for all that this release can know of the datasets: raw rows never change, so their files do."""
+        files = self.read("raw_files")
+        return fingerprint(files[files.dataset.isin(datasets)].reset_index(drop=True), self.month, self.as_of)
+
     def note(self, text: str, level: Level = "info", industry: str | None = None) -> None:
         """Says something in the report; skips and warnings are printed too. Never put a unit's value in it."""
         self.notes.append((level, industry, text))
@@ -125,16 +130,8 @@ class Run:
         """
         name = f"{function.__module__}.{function.__qualname__}"
         keys = [fingerprint(code_version(), name, job.arguments) for job in jobs]
-        results: dict[str, T] = {}
-        pending: dict[str, Job] = {}
-        for key, job in zip(keys, jobs, strict=True):
-            if self._must_redo(job):
-                pending[key] = job
-                continue
-            try:
-                results[key] = self.cache.load(key)
-            except KeyError:
-                pending[key] = job
+        results: dict[str, T] = self._kept(keys, [job.industry for job in jobs])
+        pending = {key: job for key, job in zip(keys, jobs, strict=True) if key not in results}
         self.computed += [(self.step, job.industry) for job in pending.values()]
         order, calls = list(pending), [job.arguments for job in pending.values()]
         for done, (position, (result, spent)) in enumerate(run_calls(function, calls, self.settings.operation), 1):
@@ -147,16 +144,30 @@ class Run:
 
     def remembered(self, make: Callable[[], T], *inputs: object) -> T:
         """What `make` gives, which depends on the inputs and settings alone. A rerun of the step makes it again."""
-        key = fingerprint(code_version(), self.step, self.settings.model_dump_json(exclude={"operation"}), inputs)
-        if self.fresh is None or self.fresh.task != self.step:
-            with suppress(KeyError):
-                return self.cache.load(key)
-        self.cache.save(key, result := make())
-        return result
+        return self.remembered_each(lambda _: [make()], {TOTAL: inputs})[TOTAL]
 
-    def _must_redo(self, job: Job) -> bool:
+    def remembered_each(self, make: Callable[[list[str]], Sequence[T]], inputs: Mapping[str, object]) -> dict[str, T]:
+        """The same for each industry or aggregate, from its own inputs. `make` is asked once, for all that are new."""
+        shared = fingerprint(code_version(), self.step, self.settings.model_dump_json(exclude={"operation"}))
+        keys = {code: fingerprint(shared, code, own) for code, own in inputs.items()}
+        results = self._kept(list(keys.values()), list(keys))
+        if stale := [code for code, key in keys.items() if key not in results]:
+            for code, result in zip(stale, make(stale), strict=True):
+                results[keys[code]] = result
+                self.cache.save(keys[code], result)
+        return {code: results[key] for code, key in keys.items()}
+
+    def _kept(self, keys: Sequence[str], industries: Sequence[str]) -> dict[str, Any]:
+        """The cached results that there are and that a rerun does not set aside."""
+        results, redone = {}, {key for key, code in zip(keys, industries, strict=True) if self._must_redo(code)}
+        for key in set(keys) - redone:
+            with suppress(KeyError):
+                results[key] = self.cache.load(key)
+        return results
+
+    def _must_redo(self, code: str) -> bool:
         if self.fresh is None or self.fresh.task != self.step:
             return False
         if self.fresh.industry is None:
             return True
-        return not set(self.hierarchy.members(self.fresh.industry)).isdisjoint(self.hierarchy.members(job.industry))
+        return not set(self.hierarchy.members(self.fresh.industry)).isdisjoint(self.hierarchy.members(code))

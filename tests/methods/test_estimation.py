@@ -12,7 +12,7 @@ from tillroll.methods.calibration import calibrate
 from tillroll.methods.design import sample_design
 from tillroll.methods.estimation import residual_se
 from tillroll.methods.imputation import Panel, impute
-from tillroll.methods.imputation_error import replicate_totals
+from tillroll.methods.imputation_error import industry_parts, replicate_totals
 from tillroll.methods.linking import link_jacobian
 
 NAN = np.nan
@@ -78,8 +78,8 @@ def test_a_census_with_nonresponse_has_the_error_that_simulation_shows():
         truth = 100 + random.normal(0, 10, (30, 8))
         own = panel(np.where((random.random(truth.shape) < 0.3) & (np.arange(8) > 0), NAN, truth))
         imputed = impute(own)
-        totals = replicate_totals(own, imputed, np.ones((30, 100)), lambda *_: random)
-        covered.append(abs(imputed.values[:, -1].sum() - truth[:, -1].sum()) < 1.645 * totals[0, -1].std())
+        totals = replicate_totals(industry_parts(own, imputed)[0], np.ones((30, 100)), lambda *_: random)
+        covered.append(abs(imputed.values[:, -1].sum() - truth[:, -1].sum()) < 1.645 * totals[-1].std())
     assert 0.83 < np.mean(covered) < 0.97
 
 

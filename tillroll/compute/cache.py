@@ -12,6 +12,12 @@ CHECKSUM_BYTES = 32
 KEPT_BYTES = 2 * 1024**3
 
 
+def _checksum(key: str, payload: bytes | memoryview) -> bytes:
+    digest = hashlib.sha256(key.encode())
+    digest.update(payload)
+    return digest.digest()
+
+
 @dataclass(frozen=True)
 class Cache:
     """The folder can be deleted at any time: an entry that is missing or damaged is computed again."""
@@ -24,8 +30,8 @@ class Cache:
             content = (self.folder / key).read_bytes()
         except OSError:
             raise KeyError(key) from None
-        checksum, payload = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
-        if hashlib.sha256(key.encode() + payload).digest() != checksum:
+        checksum, payload = content[:CHECKSUM_BYTES], memoryview(content)[CHECKSUM_BYTES:]
+        if _checksum(key, payload) != checksum:
             raise KeyError(key)
         with suppress(OSError):
             os.utime(self.folder / key)  # for `prune`
@@ -33,9 +39,10 @@ class Cache:
 
     def save(self, key: str, value: object) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
-        payload = pickle.dumps(value)
+        payload = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         partial = self.folder / f".{key}.{os.getpid()}"
-        partial.write_bytes(hashlib.sha256(key.encode() + payload).digest() + payload)
+        with partial.open("wb") as stream:
+            stream.writelines([_checksum(key, payload), payload])
         partial.replace(self.folder / key)
 
     def prune(self, most: int = KEPT_BYTES) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Floats, generator
-from tillroll.methods.design import sample_design
+from tillroll.methods.design import Design, sample_design
 
 
 def bootstrap_weights(sample: pd.DataFrame, *, replicates: int, seed: int) -> Floats:
@@ -14,7 +14,11 @@ def bootstrap_weights(sample: pd.DataFrame, *, replicates: int, seed: int) -> Fl
     has its weight multiplied by 1 + sqrt(1 - f) * (k * n / (n - 1) - 1). Each stratum has a random stream of its own,
     so a firm's weights do not depend on the order of the rows or on what other strata there are.
     """
-    design = sample_design(sample)
+    return replicate_weights(sample_design(sample), sample.weight.to_numpy(float), replicates=replicates, seed=seed)
+
+
+def replicate_weights(design: Design, weight: Floats, *, replicates: int, seed: int) -> Floats:
+    """The same for a design, or for a part of one."""
     factors = np.ones((design.firms, replicates))
     for stratum in design.strata:
         random, n = generator(seed, "bootstrap", *stratum.label), len(stratum.firms)
@@ -25,5 +29,5 @@ def bootstrap_weights(sample: pd.DataFrame, *, replicates: int, seed: int) -> Fl
             deviation = np.bincount(drawn.ravel(), minlength=n * replicates).reshape(n, -1) * (n / (n - 1)) - 1
         factors[stratum.firms] = 1 + np.sqrt(1 - stratum.fraction) * deviation
     weights = factors[design.firm_of]
-    weights *= sample.weight.to_numpy(float)[:, None]
+    weights *= weight[:, None]
     return weights

@@ -28,7 +28,11 @@ def generator(seed: int, *labels: object) -> np.random.Generator:
 
 def sums_by(group: ArrayLike, values: ArrayLike, groups: int = 0) -> Floats:
     """The sum of each group, leaving out NaN. Groups are numbered from 0, and there are at least `groups`."""
-    return np.bincount(np.asarray(group), np.nan_to_num(values), groups).astype(float)
+    values = np.asarray(values, dtype=float)
+    missing = np.isnan(values)
+    return np.bincount(np.asarray(group), np.where(missing, 0, values) if missing.any() else values, groups).astype(
+        float
+    )
 
 
 def group_sums(group: Ints, values: ArrayLike) -> Floats:

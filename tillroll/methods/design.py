@@ -30,16 +30,21 @@ class Design:
     collapsed: dict[str, str]
 
     def of(self, rows: Ints) -> Self:
-        """The same design, for values that are zero outside the given rows."""
-        return replace(self, firm_of=self.firm_of[rows])
+        """As much of the design as values need that are zero outside the given rows."""
+        present = np.bincount(self.firm_of[rows], minlength=self.firms) > 0
+        strata = [stratum for stratum in self.strata if present[stratum.firms].any()]
+        for stratum in strata:
+            present[stratum.firms] = True
+        place = present.cumsum() - 1
+        strata = [replace(stratum, firms=place[stratum.firms]) for stratum in strata]
+        return type(self)(int(present.sum()), place[self.firm_of[rows]], strata, {})
 
     def standard_error(self, weighted: Floats) -> Floats:
         """Of the column sums of weighted values (rows of the sample x any), with the finite-population correction."""
         by_firm = np.zeros((self.firms, *weighted.shape[1:]))
         np.add.at(by_firm, self.firm_of, weighted)
-        present = np.bincount(self.firm_of, minlength=self.firms) > 0
         variance = np.zeros(weighted.shape[1:])
-        for stratum in (stratum for stratum in self.strata if present[stratum.firms].any()):
+        for stratum in self.strata:
             values, n = by_firm[stratum.firms], len(stratum.firms)
             variance += (1 - stratum.fraction) * (n * values.var(axis=0, ddof=1) if n > 1 else values[0] ** 2)
         return np.sqrt(variance)

@@ -32,16 +32,21 @@ class Edited:
     failed: NDArray[np.object_]  # "", "low", "high" or "thousandfold"
 
 
-def edit_returns(returns: Returns, *, u: float, a: float, c: float) -> Edited:
-    """Rescales clear keying errors, then flags unusual changes by industry. A flagged change is kept."""
-    values = returns.values.copy()
-    failed = np.full(values.shape, "", dtype=object)
+def edit_returns(returns: Returns, *, u: float, a: float, c: float, earlier: Floats | None = None) -> Edited:
+    """Rescales clear keying errors, then flags unusual changes by industry. A flagged change is kept.
+
+    `earlier` has the units' edited values in the months before these.
+    """
+    known = np.hstack([np.full((len(returns.values), MEMORY), np.nan), returns.values])
+    if earlier is not None:
+        known[:, max(MEMORY - earlier.shape[1], 0) : MEMORY] = earlier[:, -MEMORY:]
+    values, failed = known[:, MEMORY:], np.full(returns.values.shape, "", dtype=object)
     for month in range(values.shape[1]):
         rows = np.flatnonzero(np.isfinite(values[:, month]))
         if not len(rows):
             continue
         current, industry, free = values[rows, month], returns.industry[rows, month], ~returns.decided[rows, month]
-        past = values[rows, max(0, month - MEMORY) : month] if month else np.full((len(rows), 1), np.nan)
+        past = known[rows, month : month + MEMORY]
         witnesses = np.column_stack(
             [tax_as_sales(current, returns.tax[rows, month], industry), returns.later[rows, month]]
         )
@@ -52,6 +57,7 @@ def edit_returns(returns: Returns, *, u: float, a: float, c: float) -> Edited:
         values[rows, month] = current
         for members in pd.Series(industry).groupby(industry).indices.values():
             flags = hidiroglou_berthelot(past[members, -1], current[members], u=u, a=a, c=c).flag
-            failed[rows[members], month] = np.where(free[members], flags, "")
+            flagged = free[members] & (flags != "")
+            failed[rows[members[flagged]], month] = flags[flagged]
         failed[rows[free & (factors != 1)], month] = "thousandfold"
     return Edited(values, failed)

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from tillroll.methods.bootstrap import bootstrap_weights
+from tillroll.methods.bootstrap import replicate_weights
 from tillroll.methods.calibration import calibrate, complete_tax
 from tillroll.methods.common import Bools, Floats, Ints, generator
-from tillroll.methods.design import Design, sample_design
+from tillroll.methods.design import Design
 from tillroll.methods.imputation import Imputed, Panel
-from tillroll.methods.imputation_error import replicate_totals, weighted_totals
+from tillroll.methods.imputation_error import Part, industry_parts, replicate_totals, weighted_totals
 
 
 @dataclass(frozen=True)
@@ -35,55 +33,56 @@ class Totals:
     design_se: Floats  # by the textbook formula, as if imputed values had been reported
 
 
+@dataclass(frozen=True)
+class Task:
+    """What an industry's replicates are made from. The arrays have the part's rows."""
+
+    part: Part
+    design: Design
+    weight: Floats
+    tax: Floats  # zero for other industries' units
+
+
+def industry_replicates(
+    task: Task, labels: tuple[str, str], months: Sequence[str], replicates: int, seed: int
+) -> tuple[Floats, Floats]:
+    """Months x replicates of its sales and of its tax. `labels` name the sample and industry, for random numbers."""
+    weights = replicate_weights(task.design, task.weight, replicates=replicates, seed=seed)
+    sales = replicate_totals(task.part, weights, lambda month: generator(seed, "imputation", *labels, months[month]))
+    return sales, task.tax.T @ weights
+
+
 def sample_totals(
     panel: Panel,
     imputed: Imputed,
     groups: Sequence[TaxGroup],
-    sample: pd.DataFrame,
-    rows: Ints,
-    labels: tuple[str, Sequence[str], Sequence[pd.Period]],
-    replicates: int,
-    seed: int,
-) -> Totals:
-    """`rows` are the panel's units in the whole `sample`, whose firms belong to their strata even when dead or unborn.
-
-    `labels` name the sample, its industries and its months, and so their random numbers.
-    """
-    name, industries, months = labels
-    weights, design = bootstrap_weights(sample, replicates=replicates, seed=seed)[rows], sample_design(sample).of(rows)
-    stream = partial(generator, seed, "imputation", name)
-    return estimate_totals(panel, imputed, groups, design, weights, lambda i, m: stream(industries[i], months[m]))
-
-
-def estimate_totals(
-    panel: Panel,
-    imputed: Imputed,
-    groups: Sequence[TaxGroup],
     design: Design,
-    weights: Floats,
-    stream: Callable[[int, int], np.random.Generator],
+    replicate: Callable[[list[Task]], Sequence[tuple[Floats, Floats]]],
 ) -> Totals:
-    """`weights` are the bootstrap's. Imputation and calibration are redone under each of its columns."""
+    """`replicate` gives `industry_replicates` for each industry. Imputation and calibration are redone in each."""
     industries, values = len(panel.parents), np.where(panel.due, imputed.values, np.nan)
-    both = np.stack([values, np.where(panel.due, panel.observed, np.nan)])
-    weighted, reported = (
-        weighted_totals(part, panel.industry, industries, panel.weight[:, None])[..., 0] for part in both
-    )
-    replicates = replicate_totals(panel, imputed, weights, stream)
-
     group_of = np.full(industries, len(groups))
     for position, group in enumerate(groups):
         group_of[group.industries] = position
-    tax = complete_tax(panel.tax, values, panel.weight, group_of[panel.industry])
-    factor, calibrated = np.ones(weighted.shape), np.zeros(weighted.shape, dtype=bool)
-    if groups:
-        estimated = weighted_totals(
-            tax, group_of[panel.industry], len(groups) + 1, np.column_stack([panel.weight, weights])
+    tax = np.nan_to_num(complete_tax(panel.tax, values, panel.weight, group_of[panel.industry]))
+    weighted, reported, weighted_tax = (
+        weighted_totals(own, panel.industry, industries, panel.weight[:, None])[..., 0]
+        for own in (values, np.where(panel.due, panel.observed, np.nan), tax)
+    )
+    tasks = [
+        Task(
+            part, design.of(part.rows), panel.weight[part.rows], tax[part.rows] * (panel.industry[part.rows, None] == i)
         )
-        for position, group in enumerate(groups):
-            calibration = calibrate(estimated[position], group.totals)
-            factor[group.industries], calibrated[group.industries] = calibration.factors[:, 0], calibration.fresh
-            replicates[group.industries] *= calibration.factors[:, 1:]
+        for i, part in enumerate(industry_parts(panel, imputed))
+    ]
+    replicates, replicated_tax = (np.array(own) for own in zip(*replicate(tasks), strict=True))
+
+    factor, calibrated = np.ones(weighted.shape), np.zeros(weighted.shape, dtype=bool)
+    for group in groups:
+        estimated = np.dstack([weighted_tax[group.industries], replicated_tax[group.industries]]).sum(axis=0)
+        calibration = calibrate(estimated, group.totals)
+        factor[group.industries], calibrated[group.industries] = calibration.factors[:, 0], calibration.fresh
+        replicates[group.industries] *= calibration.factors[:, 1:]
 
     share = np.divide(reported, weighted, out=np.ones(weighted.shape), where=weighted > 0)
     design_se = np.zeros(weighted.shape)

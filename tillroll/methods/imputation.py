@@ -78,11 +78,12 @@ def impute(panel: Panel, *, min_matched: int = 3) -> Imputed:
     ]
     rules: list[list[Rule]] = [[]]
     for month in range(1, values.shape[1]):
+        matched = panel.base[:, month] & panel.base[:, month - 1]
         rules.append(
             [
                 rule
                 for industry, own in enumerate(pools)
-                for rule in _rules(panel, values, month, industry, own, min_matched)
+                for rule in _rules(panel, values, matched, month, industry, own, min_matched)
             ]
         )
         for rule in rules[month]:
@@ -91,16 +92,20 @@ def impute(panel: Panel, *, min_matched: int = 3) -> Imputed:
     return Imputed(values, source, rules)
 
 
-def _rules(panel: Panel, values: Floats, month: int, industry: int, pools: list[Ints], least: int) -> Iterator[Rule]:
+def _rules(
+    panel: Panel, values: Floats, matched: Bools, month: int, industry: int, pools: list[Ints], least: int
+) -> Iterator[Rule]:
     base, before, tax, sales = panel.base[:, month], values[:, month - 1], panel.tax[:, month], values[:, month]
     missing = pools[0][panel.due[pools[0], month] & np.isnan(sales[pools[0]])]
 
     # An industry has this rule even when nobody is missing: its residuals show how well it predicts.
-    level, donors = _donors(pools, base & panel.base[:, month - 1], before, least)
+    level, donors = _donors(pools, matched, before, least)
     source = "carried" if not len(donors) else "ratio-parent" if level else "ratio"
     yield Rule(source, industry, missing[np.isfinite(before[missing])], donors)
 
     new = missing[np.isnan(before[missing])]
+    if not len(new):
+        return
     if (tax[new] > 0).any() and len(donors := _donors(pools, base & (tax > 0), tax, least)[1]):
         yield Rule("tax", industry, new[tax[new] > 0], donors)
         new = new[~(tax[new] > 0)]

@@ -7,12 +7,13 @@ through linking, benchmarking and seasonal adjustment with the rest.
 """
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
 
-from tillroll.methods.common import Floats, Ints, sums_by
+from tillroll.methods.common import Bools, Floats, Ints, sums_by
 from tillroll.methods.imputation import Imputed, Panel, Rule
 
 POWER = 1.5  # variance grows with size to this power: between counts (1) and constant percentages (2)
@@ -58,15 +59,14 @@ class Residuals:
         self.pairs = DECAY * self.pairs + by_industry(paired * (scaled**2 + self.last**2) / 2)
         self.last = scaled
 
-    def variance(self, units: Ints) -> Floats:
-        """Of one month's step: the unit's own mean square, drawn towards its industry's."""
-        industry = self.panel.industry[units]
+    def variance(self) -> Floats:
+        """Of one month's step: each unit's own mean square, drawn towards its industry's."""
         # Only an industry with next to no record borrows, so that a change to one leaves the others' errors alone.
         overall = self.industry_squares.sum() / max(self.industry_count.sum(), 1e-9)
-        borrowed = np.maximum(RECORD - self.industry_count[industry], 0)
-        prior = (self.industry_squares[industry] + borrowed * overall) / (self.industry_count[industry] + borrowed)
-        scaled = (self.squares[units] + PRIOR_MONTHS * prior) / (self.count[units] + PRIOR_MONTHS)
-        return scaled * np.nan_to_num(self.size[units]) ** POWER
+        borrowed = np.maximum(RECORD - self.industry_count, 0)
+        prior = (self.industry_squares + borrowed * overall) / (self.industry_count + borrowed)
+        scaled = (self.squares + PRIOR_MONTHS * prior[self.panel.industry]) / (self.count + PRIOR_MONTHS)
+        return scaled * np.nan_to_num(self.size) ** POWER
 
     def rebound(self, industry: int) -> float:
         """The angle whose sine is the weight of last month's shock: a blip that passes is undone by the next step."""
@@ -84,50 +84,91 @@ def weighted_totals(values: Floats, industry: Ints, industries: int, weights: Fl
     return (cells @ weights).reshape(industries, months, -1)
 
 
-def replicate_totals(
-    panel: Panel, imputed: Imputed, weights: Floats, stream: Callable[[int, int], np.random.Generator]
-) -> Floats:
-    """Industries x months x replicates. `stream` gives the random numbers of an industry and a month."""
-    industries, replicates = len(panel.parents), weights.shape[1]
-    totals = weighted_totals(np.where(panel.due, panel.observed, np.nan), panel.industry, industries, weights)
-    residuals, values = Residuals(panel), imputed.values
+@dataclass(frozen=True)
+class Redo:
+    """A rule in a month, with all that a replicate needs to apply it again. Units are numbered within the `Part`."""
+
+    month: int
+    targets: Ints
+    x: Floats
+    sd: Floats  # of each target's own error
+    donors: Ints
+    sales_and_x: Floats  # of the donors
+    ratio_sd: float
+    again: Bools | None  # the targets that were imputed last month too; None where x is not last month's value
+    angle: float
+
+
+@dataclass(frozen=True)
+class Part:
+    """An industry's share of the work. `rows` are the panel's units that it rests on: its own, and any other donors."""
+
+    rows: Ints
+    observed: Floats  # rows x months; zero for other industries' units
+    redos: list[Redo]
+
+
+def industry_parts(panel: Panel, imputed: Imputed) -> list[Part]:
+    """A part stays the same when only returns that it does not rest on change, so its replicates can be kept."""
+    residuals, redos = Residuals(panel), [list[Redo]() for _ in panel.parents]
+    for month in range(1, imputed.values.shape[1]):
+        residuals.observe(imputed, month)
+        variance = residuals.variance()
+        for rule in (rule for rule in imputed.rules[month] if len(rule.targets)):
+            redos[rule.industry].append(_redo(panel, imputed, month, rule, variance, residuals.rebound(rule.industry)))
+    observed, parts = np.where(panel.due & np.isfinite(panel.observed), panel.observed, 0), []
+    for industry, own in enumerate(redos):
+        needed = panel.industry == industry
+        for redo in own:
+            needed[redo.donors] = True
+        rows, place = np.flatnonzero(needed), needed.cumsum() - 1
+        renumbered = [replace(redo, targets=place[redo.targets], donors=place[redo.donors]) for redo in own]
+        parts.append(Part(rows, observed[rows] * (panel.industry[rows, None] == industry), renumbered))
+    return parts
+
+
+def _redo(panel: Panel, imputed: Imputed, month: int, rule: Rule, variance: Floats, angle: float) -> Redo:
+    values, targets, donors = imputed.values, rule.targets, rule.donors
+    own, others = (
+        (variance[targets], variance[donors]) if rule.chained else _starting_variances(panel, values, month, rule)
+    )
+    both = np.stack([values[donors, month], rule.x(panel, values, month, donors)])
+    return Redo(
+        month,
+        targets,
+        rule.x(panel, values, month, targets),
+        np.sqrt(own / panel.weight[targets]),
+        donors,
+        both,
+        np.sqrt(panel.weight[donors] @ others) / (panel.weight[donors] @ both[1]) if len(donors) else 0.0,
+        imputed.source[targets, month - 1] != "" if rule.chained else None,
+        angle,
+    )
+
+
+def replicate_totals(part: Part, weights: Floats, stream: Callable[[int], np.random.Generator]) -> Floats:
+    """Months x replicates, under weights for the part's rows. `stream` gives the random numbers of a month."""
+    totals, replicates, stream = part.observed.T @ weights, weights.shape[1], cache(stream)
     carried = np.empty(weights.shape)  # each replicate's value for the units imputed last month
     shocks = np.empty(weights.shape, dtype=np.float32)
-    for month in range(1, values.shape[1]):
-        residuals.observe(imputed, month)
-        randoms = [stream(industry, month) for industry in range(industries)]
-        for rule in (rule for rule in imputed.rules[month] if len(rule.targets)):
-            targets, random = rule.targets, randoms[rule.industry]
-            x = np.repeat(rule.x(panel, values, month, targets)[:, None], replicates, axis=1)
-            shock = noise = random.standard_normal(x.shape, dtype=np.float32)
-            if rule.chained:
-                again = imputed.source[targets, month - 1] != ""
-                x[again] = carried[targets[again]]
-                earlier = np.empty_like(shock)
-                earlier[again] = shocks[targets[again]]
-                earlier[~again] = random.standard_normal(((~again).sum(), replicates), dtype=np.float32)
-                angle = residuals.rebound(rule.industry)
-                noise = np.cos(angle) * shock + np.sin(angle) * earlier
-                own, others = residuals.variance(targets), residuals.variance(rule.donors)
-            else:
-                own, others = _starting_variances(panel, values, month, rule)
-            ratio = _replicate_ratio(panel, values, month, rule, weights, others, random)
-            drawn = ratio * x + np.sqrt(own / panel.weight[targets])[:, None] * noise
-            carried[targets], shocks[targets] = drawn, shock
-            totals[rule.industry, month] += np.einsum("ub,ub->b", weights[targets], drawn)
+    for redo in part.redos:
+        targets, again, random = redo.targets, redo.again, stream(redo.month)
+        x = np.repeat(redo.x[:, None], replicates, axis=1)
+        shock = noise = random.standard_normal(x.shape, dtype=np.float32)
+        if again is not None:
+            x[again] = carried[targets[again]]
+            earlier = np.empty_like(shock)
+            earlier[again] = shocks[targets[again]]
+            earlier[~again] = random.standard_normal(((~again).sum(), replicates), dtype=np.float32)
+            noise = np.cos(redo.angle) * shock + np.sin(redo.angle) * earlier
+        if len(redo.donors):
+            x *= np.divide(*redo.sales_and_x @ weights[redo.donors]) + redo.ratio_sd * random.standard_normal(
+                replicates
+            )
+        drawn = x + redo.sd[:, None] * noise
+        carried[targets], shocks[targets] = drawn, shock
+        totals[redo.month] += np.einsum("ub,ub->b", weights[targets], drawn)
     return totals
-
-
-def _replicate_ratio(
-    panel: Panel, values: Floats, month: int, rule: Rule, weights: Floats, variance: Floats, random: np.random.Generator
-) -> Floats:
-    donors = rule.donors
-    if not len(donors):
-        return np.ones(weights.shape[1])
-    both = np.stack([values[donors, month], rule.x(panel, values, month, donors)])
-    sales, x = both @ weights[donors]
-    spread = np.sqrt(panel.weight[donors] @ variance) / (panel.weight[donors] @ both[1])
-    return sales / x + spread * random.standard_normal(len(x))
 
 
 def _starting_variances(panel: Panel, values: Floats, month: int, rule: Rule) -> tuple[Floats, Floats]:

@@ -1,11 +1,9 @@
 """Finds returns keyed a thousand times too large or too small."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, group_sums
 
 CLEAR = 200  # this many times the expected value is nearer a keying error than any true change
 SUSPECT = 20  # this many times is enough when the value also ends in 000, which its kind seldom does
@@ -24,37 +22,31 @@ def keying_factors(
     so one missing, zero or wrong month does not matter. A unit with none is compared with its stratum, and a certainty
     unit, which may truly dwarf the others, with the largest unit of its industry.
     """
-    past = np.where(past > 0, past, np.nan)
-    hints = np.column_stack([past, np.where(witnesses > 0, witnesses, np.nan)])
-    expected = _lower_median(hints)
-    positive = pd.Series(np.where(current > 0, current, np.nan))
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of units that have no past
-        highest, lowest = np.nanmax(past, axis=1), np.nanmin(past, axis=1)
-        own_rounding = np.nansum(past % 1000 == 0, axis=1) / np.isfinite(past).sum(axis=1)
+    hints = np.vstack([past.T, witnesses.T]).copy()  # by column, along which numpy reduces far more quickly
+    hints[hints <= 0] = np.nan
+    expected, past = _lower_median(hints.T), hints[: past.shape[1]].T
+    positive = np.where(current > 0, current, np.nan)
+    highest, lowest, seen = np.fmax.reduce(past, axis=1), np.fmin.reduce(past, axis=1), np.isfinite(past).sum(axis=1)
 
-    rounded = (positive % 1000 == 0).astype(float).where(positive.notna())
-    by_industry = rounded.groupby(industry)
-    others_rounding = (by_industry.transform("sum") - rounded) / (by_industry.transform("count") - 1)
-    telltale = ((rounded == 1) & (others_rounding < ROUNDERS) & ~(own_rounding >= ROUNDERS)).to_numpy()
+    rounded = positive % 1000 == 0
+    others, own = group_sums(industry, current > 0) - 1, np.zeros(len(current))
+    own[rounded] = (past[rounded] % 1000 == 0).sum(axis=1) / np.maximum(seen[rounded], 1)
+    telltale = rounded & (group_sums(industry, rounded) - 1 < ROUNDERS * others) & (own < ROUNDERS)
 
-    def peers(quantile: float) -> Floats:
-        # The lower neighbour, so that one wrong value cannot raise the mark that it is measured against.
-        def mark(group: Ints) -> pd.Series:
-            grouped = positive.groupby(group)
-            marks = grouped.quantile(quantile, interpolation="lower").where(grouped.count() > 1)
-            return pd.Series(marks.reindex(group).to_numpy())
-
-        return mark(np.where(certain, -1 - industry, stratum)).fillna(mark(industry)).to_numpy()
-
-    alone, largest = np.isnan(expected), peers(0.999)
-    expected = np.where(alone, np.where(certain, largest, peers(0.5)), expected)
-    outlandish = current > np.where(alone, SUSPECT * largest, BEYOND_PEERS * peers(0.75))
+    near, wide = (
+        _lower_quantiles(positive, group, (0.5, 0.75, 0.999))
+        for group in (np.where(certain, industry, industry.max() + 1 + stratum), industry)
+    )
+    middle, large, largest = np.where(np.isnan(near), wide, near)
+    alone = np.isnan(expected)
+    expected = np.where(alone, np.where(certain, largest, middle), expected)
+    outlandish = current > np.where(alone, SUSPECT * largest, BEYOND_PEERS * large)
     clear = (current > CLEAR * expected) & ~(current < SUSPECT * highest) & (outlandish | (certain & ~alone))
     # A dormant unit that wakes is borne out by its tax figure or its next return, and is of a size that its peers have.
     clear &= ~((SUSPECT * witnesses > current[:, None]).any(axis=1) & (current < SUSPECT * largest))
     suspect = telltale & (current > SUSPECT * expected) & ~(current < BEYOND_PEERS * np.where(alone, largest, highest))
 
-    steady = (np.isfinite(past).sum(axis=1) >= 3) & (lowest > expected / 3)
+    steady = (seen >= 3) & (lowest > expected / 3)
     dwarfed = steady & (1000 * current > expected / NEAR) & (1000 * current < expected * NEAR)
     return np.select([clear | suspect, dwarfed], [1e-3, 1e3], 1.0)
 
@@ -64,6 +56,18 @@ def tax_as_sales(current: Floats, tax: Floats, industry: Ints) -> Floats:
     ratio = pd.Series(np.where(current > 0, current, np.nan) / np.where(tax > 0, tax, np.nan))
     grouped = ratio.groupby(industry)
     return tax * grouped.transform("median").where(grouped.transform("count") >= 3, ratio.median()).to_numpy()
+
+
+def _lower_quantiles(values: Floats, group: Ints, shares: tuple[float, ...]) -> Floats:
+    """Shares x values: the quantiles of each one's group, leaving out NaN; NaN where the group has under two.
+
+    A quantile is its lower neighbour, so that one wrong value cannot raise the mark that it is measured against.
+    """
+    order = np.argsort(values)
+    ranked = values[order[np.argsort(group[order].astype(np.min_scalar_type(group.max())), kind="stable")]]
+    sizes, known = np.bincount(group), np.bincount(group, np.isfinite(values))
+    places = sizes.cumsum() - sizes + (np.outer(shares, known - 1)).astype(int)
+    return np.where(known > 1, ranked[places], np.nan)[:, group]
 
 
 def _lower_median(values: Floats) -> Floats:

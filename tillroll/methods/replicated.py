@@ -64,17 +64,24 @@ class Replicated:
 
         A change's error is linearised, because a replicate of its base may come close to zero.
         """
-        months, se = self.months.astype(str), standard_error(self.estimate, self.replicates)
-        parts = [pd.DataFrame({"month": months, "measure": "level", "estimate": self.estimate, "se": se})]
         errors = self.errors
-        for measure, lag in LAGS.items():
+        rows, estimates, ses = [np.arange(len(self.months))], [self.estimate], [_lengths(errors)]
+        for lag in LAGS.values():
             now = lag + np.flatnonzero(self.estimate[:-lag] > 0)
             base = self.estimate[now - lag]
             ratio = self.estimate[now] / base
-            spread = np.linalg.norm(errors[now] - ratio[:, None] * errors[now - lag], axis=1) / base
-            change = {"month": months[now], "measure": measure, "estimate": 100 * (ratio - 1), "se": 100 * spread}
-            parts.append(pd.DataFrame(change))
-        return pd.concat(parts, ignore_index=True)
+            rows.append(now)
+            estimates.append(100 * (ratio - 1))
+            ses.append(100 * _lengths(errors[now] - ratio[:, None] * errors[now - lag]) / base)
+        columns = {
+            "month": self.months.astype(str)[np.concatenate(rows)],
+            "measure": np.repeat(["level", *LAGS], list(map(len, rows))),
+        }
+        return pd.DataFrame(columns | {"estimate": np.concatenate(estimates), "se": np.concatenate(ses)})
+
+
+def _lengths(rows: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def by_industry(table: pd.DataFrame) -> dict[str, Replicated]:
@@ -96,9 +103,10 @@ def with_aggregates(series: dict[str, Replicated], hierarchy: Hierarchy) -> dict
 def significance_flags(figures: pd.DataFrame) -> list[str]:
     """Marks each change whose 90% interval covers zero."""
     covered = (figures.measure != "level") & (figures.estimate.abs() <= Z90 * figures.se)
-    return [NOT_SIGNIFICANT if mark else "" for mark in covered]
+    return [NOT_SIGNIFICANT if mark else "" for mark in covered.tolist()]
 
 
 def join_flags(*columns: Iterable[str]) -> list[str]:
     """Row by row, the flags that are not blank, joined by semicolons."""
-    return [";".join(filter(None, row)) for row in zip(*columns, strict=True)]
+    lists = (own.tolist() if isinstance(own, pd.Series) else own for own in columns)  # far quicker to go through
+    return [";".join(filter(None, row)) for row in zip(*lists, strict=True)]

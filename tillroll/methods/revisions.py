@@ -23,7 +23,11 @@ def unit_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     Both tables have sample_id, unit_id, industry, month, weight, reported, override, value and `factor`, which turns a
     weighted value into its part of the published level.
     """
-    both = before.merge(after, on=["sample_id", "unit_id", *KEY], suffixes=("", "_now"))
+    key = ["sample_id", "unit_id", *KEY]
+    if before[key].equals(after[key]):  # as between two versions of a release, when few of a million rows differ
+        moved = before.value.to_numpy() != after.value.to_numpy()
+        before, after = before[moved], after[moved]
+    both = before.merge(after, on=key, suffixes=("", "_now"))
     both = both[~np.isclose(both.value, both.value_now, rtol=1e-9)]
     cases = [
         (both.override != "") | (both.override_now != ""),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tillroll.methods.common import Bools, Floats
 from tillroll.methods.influential import (
@@ -75,3 +76,8 @@ def decide(y: Floats, x: Floats, weight: Floats, total: float, policy: Policy, *
     if abs(np.nansum(weight * (values - y))) <= policy.min_share * total:
         return replace(unchanged, status="too-small" if far.any() else unchanged.status, treatment=result)
     return Decision(values, "treated", far & (values != y), result)
+
+
+def mse_curve(y: Floats, x: Floats, weight: Floats, policy: Policy) -> pd.Series:
+    """M-estimation's estimated MSE by phi, which the report shows whatever the method."""
+    return m_estimate(y, x, weight, psi=policy.psi, sides=policy.sides, variance=policy.variance).curve

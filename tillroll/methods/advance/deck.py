@@ -1,8 +1,9 @@
 """What is known of the advance subsample before a month's returns come in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -97,6 +98,17 @@ class History:
     levels: Floats
     models: Sequence[IndustryModel | None]
 
+    def of(self, industry: int) -> Self:
+        """One industry alone."""
+        own = np.flatnonzero(self.industry == industry)
+        by_unit = ("values", "reported", "in_base", "early", "weight", "advance_weight")
+        alone = {
+            "industry": np.zeros(len(own), int),
+            "levels": self.levels[[industry]],
+            "models": [self.models[industry]],
+        }
+        return replace(self, **alone | {name: getattr(self, name)[own] for name in by_unit})
+
     @cached_property
     def shares(self) -> ShareForecasts:
         return forecast_shares(
@@ -123,15 +135,18 @@ class History:
                 )
         return np.where(np.isnan(modelled), plain, modelled)
 
-    def forecast_errors(self, month: int) -> pd.DataFrame:
+    def forecast_errors(self, month: int) -> Floats:
         """Industries x the months of record before the given one: the relative errors of the level's forecasts."""
-        return pd.DataFrame(ratio(self.levels, self.level_forecasts)[:, max(month - RECORD, 0) : month] - 1)
+        return ratio(self.levels, self.level_forecasts)[:, max(month - RECORD, 0) : month] - 1
+
+    def deck_rows(self, month: int) -> Ints:
+        return np.flatnonzero(np.isfinite(self.advance_weight[:, month] + self.values[:, month - 1]))
 
     def deck(self, month: int) -> Deck:
-        rows = np.flatnonzero(np.isfinite(self.advance_weight[:, month] + self.values[:, month - 1]))
+        rows = self.deck_rows(month)
         industry, previous, known = self.industry[rows], self.values[rows, month - 1], self.reported[rows, month - 1]
         errors = self.forecast_errors(month) ** 2
-        prior = np.maximum((errors.sum(axis=1) + UNKNOWN) / (errors.count(axis=1) + 1), 1e-6).to_numpy()
+        prior = np.maximum((np.nansum(errors, axis=1) + UNKNOWN) / (np.isfinite(errors).sum(axis=1) + 1), 1e-6)
 
         def in_money(column: int, level: Floats) -> tuple[Floats, Floats]:
             share = np.where(

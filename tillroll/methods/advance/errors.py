@@ -1,6 +1,7 @@
 """The error of the advance link, as replicates."""
 
 import numpy as np
+import pandas as pd
 
 from tillroll.methods.advance.deck import RECORD, Deck, History, ratio
 from tillroll.methods.advance.links import complete
@@ -67,5 +68,5 @@ def forecast_correlation(history: History) -> float:
     It is taken from settled months and rounded, so that an override in one industry leaves the others' errors alone.
     """
     errors = history.forecast_errors(len(history.months) - 1 - UNSETTLED)
-    pairs = errors.T.corr(min_periods=RECORD // 4).to_numpy()[np.triu_indices(len(errors), 1)]
+    pairs = pd.DataFrame(errors.T).corr(min_periods=RECORD // 4).to_numpy()[np.triu_indices(len(errors), 1)]
     return max(round(float(np.nanmean(pairs)), 1), 0.0) if np.isfinite(pairs).any() else 0.0

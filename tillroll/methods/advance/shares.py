@@ -34,11 +34,12 @@ def forecast_shares(shares: Floats, reported: Bools, weight: Floats, industry: I
     units, months = shares.shape
     decay, power = (np.array(values)[:, None] for values in zip(*product(DECAYS, SEASONALS), strict=True))
     sums, mass = np.zeros((2, len(decay), units))
-    losses = np.zeros((len(decay), industry.max() + 1))
+    losses = np.zeros((len(decay), industry.max(initial=0) + 1))
     relatives, years = np.zeros((2, 12, units))
     slow, slow_mass, squares, count = np.zeros((4, units))
     mean, variance = np.full((2, units, months), np.nan)
     by_industry = partial(sums_by, industry, groups=losses.shape[1])
+    cells = (np.arange(len(decay))[:, None] * losses.shape[1] + industry).ravel()
 
     with np.errstate(invalid="ignore", divide="ignore"):
         for month in range(months):
@@ -54,9 +55,8 @@ def forecast_shares(shares: Floats, reported: Bools, weight: Floats, industry: I
             scored = seen & (mean[:, month] > 0)
             scaled = (share - mean[:, month]) ** 2 / np.fmax(size, (share / 3) ** POWER)
             squares, count = MEMORY * squares + np.where(scored, scaled, 0), MEMORY * count + scored
-            losses = MEMORY * losses + [
-                by_industry(np.where(scored, weight[:, month] * (share - own) ** 2, 0)) for own in candidates
-            ]
+            lost = np.where(scored, weight[:, month] * (share - candidates) ** 2, 0)
+            losses = MEMORY * losses + sums_by(cells, lost.ravel(), losses.size).reshape(losses.shape)
 
             usable = seen & (share > 0) & (slow_mass > 2) & (slow > 0)
             relative = np.where(usable, np.clip(np.log(share * slow_mass / slow), -0.7, 0.7), 0)

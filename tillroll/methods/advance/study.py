@@ -8,7 +8,7 @@ import pandas as pd
 
 from tillroll.methods.advance.deck import Deck, History, ratio
 from tillroll.methods.advance.links import POLICIES, complete
-from tillroll.methods.common import Bools, Floats, generator, sums_by
+from tillroll.methods.common import Bools, Floats, generator, group_means, sums_by
 from tillroll.methods.design import CERTAIN
 
 PROPENSITIES = (0.05, 0.95)
@@ -30,10 +30,10 @@ def propensities(deck: Deck, sales: Floats, early: Bools) -> Floats:
     group = 3 * deck.industry + (deck.weight <= CERTAIN)
     for own in (group == label for label in np.unique(group[deck.weight <= CERTAIN])):
         group[own] += upper_class(sales[own])
-    return np.clip(pd.Series(early).groupby(group).transform("mean").to_numpy(), *PROPENSITIES)
+    return np.clip(group_means(group, early.astype(float)), *PROPENSITIES)
 
 
-def simulate_month(history: History, month: int, *, draws: int, seed: int, detail: bool = True) -> pd.DataFrame:
+def _month(history: History, month: int, *, draws: int, seed: int, detail: bool) -> dict[str, np.ndarray]:
     """For each industry (by position) and method, the errors of the link and of the units over random nonresponse.
 
     The truth is the link of the units that did report. `detail` adds the units' errors, the test and the concentration.
@@ -62,7 +62,8 @@ def simulate_month(history: History, month: int, *, draws: int, seed: int, detai
         plain = links if policy == "none" else plain
         columns = {
             "industry": np.arange(deck.industries),
-            "method": policy,
+            "method": np.full(deck.industries, policy),
+            "month": np.full(deck.industries, str(history.months[month])),
             "mae": np.abs(links - truth).mean(axis=0),
             "link": truth,
         }
@@ -82,8 +83,8 @@ def simulate_month(history: History, month: int, *, draws: int, seed: int, detai
                     .to_numpy()
                 )
             columns |= {"wilcoxon_p": _wilcoxon(links - plain), "herfindahl": _herfindahl(history, month)}
-        parts.append(pd.DataFrame(columns))
-    return pd.concat(parts).assign(month=str(history.months[month])).dropna(subset="mae")
+        parts.append(columns)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _wilcoxon(differences: Floats) -> Floats:
@@ -123,7 +124,8 @@ def choose_policy(errors: pd.DataFrame) -> tuple[str, str]:
 
 
 def simulate(history: History, months: Sequence[int], *, draws: int, seed: int, detail: bool = True) -> pd.DataFrame:
-    parts = [simulate_month(history, month, draws=draws, seed=seed, detail=detail) for month in months]
-    return (
-        pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["industry", "method", "mae", "month"])
-    )
+    """A row for each month, industry and method; see `_month`."""
+    if not (parts := [_month(history, month, draws=draws, seed=seed, detail=detail) for month in months]):
+        return pd.DataFrame(columns=["industry", "method", "mae", "month"])
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return pd.DataFrame(columns).dropna(subset="mae").reset_index(drop=True)

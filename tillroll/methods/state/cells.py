@@ -36,31 +36,46 @@ class Cell:
         return Training(sales, size, area, industry, basis, len(self.totals), proportional=best)
 
 
-def prepared(industries: Sequence[Sequence[Cell]], *, best: bool) -> list[list[Cell]]:
+@dataclass(frozen=True)
+class Pooled:
+    """What `best` takes from all industries together. It depends on which units are sampled, but on no return."""
+
+    noise: float
+    area_sizes: Floats
+    factors: list[tuple[Floats, Floats]]  # for each month: the area factors and their relative errors
+
+
+def prepared(
+    industries: Sequence[Sequence[Cell]], *, best: bool, pooled: Pooled | None = None
+) -> tuple[list[list[Cell]], Pooled | None]:
     """Each industry's month and its base, with every store's role and `size`, which is what the model regresses on.
 
-    For `best` a store has one size for both months, so that the error in it cancels in their change.
+    For `best` a store has one size for both months, so that the error in it cancels in their change. Given what was
+    pooled from all industries, some of them can be prepared again without the others.
     """
     if not best:
         return [
             [replace(cell, stores=classify(cell.stores.assign(size=_payroll(cell)), best=False)) for cell in pair]
             for pair in industries
-        ]
+        ], None
     areas, both = len(industries[0][0].panel), []
     for pair in industries:
         now, base = pair[0].stores, pair[-1].stores
         stores = pd.concat([now, base[~base.index.isin(now.index)]])[["unit", "a", "d", "log_payroll", "value"]]
         both.append(stores.assign(group=peer_groups(stores)))
-    noise, by_area = payroll_noise([pair[0].stores for pair in industries]), area_sizes(both, areas)
+    noise = pooled.noise if pooled else payroll_noise([pair[0].stores for pair in industries])
+    by_area = pooled.area_sizes if pooled else area_sizes(both, areas)
     sizes = [pd.Series(store_sizes(stores, noise, by_area), stores.index) for stores in both]
-    months = []
-    for cells in zip(*industries, strict=True):
+    months, factors = [], list(pooled.factors if pooled else [])
+    for position, cells in enumerate(zip(*industries, strict=True)):
         sized = [cell.stores.assign(size=own) for cell, own in zip(cells, sizes, strict=True)]
-        factors, se = area_factors([(stores, cell.panel) for stores, cell in zip(sized, cells, strict=True)], areas)
-        classed = [classify(own.assign(size=own["size"] * factors[own.a]), best=True) for own in sized]
+        if not pooled:
+            factors.append(area_factors([(own, cell.panel) for own, cell in zip(sized, cells, strict=True)], areas))
+        factor, se = factors[position]
+        classed = [classify(own.assign(size=own["size"] * factor[own.a]), best=True) for own in sized]
         ready = [own.assign(size=levelled(own)) for own in classed]
         months.append([replace(cell, stores=own, factor_se=se) for cell, own in zip(cells, ready, strict=True)])
-    return [list(pair) for pair in zip(*months, strict=True)]
+    return [list(pair) for pair in zip(*months, strict=True)], Pooled(noise, by_area, factors)
 
 
 def _payroll(cell: Cell) -> pd.Series:
