@@ -61,7 +61,7 @@ def advance(run: Run) -> Tables:
 def _jobs(run: Run, history: History, names: pd.Index) -> list[Job]:
     setting, industries, last = run.settings.advance.imputation, run.hierarchy.industries, len(history.months) - 1
     policies = [setting if isinstance(setting, str) else setting.get(code, "auto") for code in industries]
-    surveyed = np.isfinite(history.values).any(axis=0)
+    surveyed = np.isfinite(history.values).sum(axis=0)
     shared = {
         "studied": [month for month in range(last - STUDIED, last) if surveyed[month - 3] and "auto" in policies],
         "correlation": forecast_correlation(history),

@@ -102,12 +102,14 @@ class History:
         """One industry alone."""
         own = np.flatnonzero(self.industry == industry)
         by_unit = ("values", "reported", "in_base", "early", "weight", "advance_weight")
-        alone = {
-            "industry": np.zeros(len(own), int),
-            "levels": self.levels[[industry]],
-            "models": [self.models[industry]],
-        }
-        return replace(self, **alone | {name: getattr(self, name)[own] for name in by_unit})
+        rows = {name: getattr(self, name)[own] for name in by_unit}
+        return replace(
+            self,
+            industry=np.zeros(len(own), int),
+            levels=self.levels[[industry]],
+            models=[self.models[industry]],
+            **rows,
+        )
 
     @cached_property
     def shares(self) -> ShareForecasts:
