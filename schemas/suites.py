@@ -7,6 +7,7 @@ import great_expectations.expectations as gxe
 import numpy as np
 import pandas as pd
 
+from tillroll.methods.common import positions
 from tillroll.schemas.datasets import Dataset
 
 KINDS = {"number": "a number", "integer": "a whole number", "month": "a month", "date": "a date"}
@@ -73,7 +74,11 @@ def _rules(
                 _meta(name, f"it cannot be read as {KINDS[column.kind]}", "Correct it."),
             )
         if name in known:
-            yield f"{name} is known", values.isna() | values.isin(known[name]), _meta(name, *UNKNOWN[name])
+            yield (
+                f"{name} is known",
+                values.isna() | (positions(values, pd.Index(list(known[name]))) >= 0),
+                _meta(name, *UNKNOWN[name]),
+            )
         if SPANS.get(name) in rows:
             meta = _meta(name, f"it is before {SPANS[name]}", "Correct one of them.")
             yield f"{name} is in order", ~(values < rows[SPANS[name]]), meta

@@ -68,14 +68,13 @@ def adjust(run: Run) -> Tables:
 
 
 def _options(run: Run) -> dict[str, Options]:
-    daily, options = run.read("core_daily_regressors"), {}
-    for industry in run.hierarchy.industries:
-        user = daily[daily.industry == industry].pivot(index="month", columns="regressor", values="value")
-        user = user.set_axis(pd.PeriodIndex(user.index, freq="M")) if len(user) else None
-        options[industry] = Options(
-            holidays_of(run.settings.calendar.country), run.settings.seasonal.pins(industry), user
-        )
-    return options
+    holidays, daily = holidays_of(run.settings.calendar.country), {}
+    for code, rows in run.read("core_daily_regressors").groupby("industry"):
+        wide = rows.pivot(index="month", columns="regressor", values="value")
+        daily[code] = wide.set_axis(pd.PeriodIndex(wide.index, freq="M"))
+    return {
+        code: Options(holidays, run.settings.seasonal.pins(code), daily.get(code)) for code in run.hierarchy.industries
+    }
 
 
 def _replicates(

@@ -37,7 +37,8 @@ def edit(run: Run) -> Tables:
     recent, earlier = Versions(run, "returns", units, months[closed]), blocks[0].columns["edited"] if closed else None
     blocks.append(sheet.edited(slice(closed, None), recent, overrides, earlier))
 
-    columns = {name: np.hstack([block.columns[name] for block in blocks])[cells] for name in blocks[0].columns}
+    places = cells[0] * len(months) + cells[1]
+    columns = {name: np.hstack([block.columns[name] for block in blocks]).take(places) for name in blocks[0].columns}
     texts = {name: pd.Categorical.from_codes(columns[name], labels) for name, labels in LABELS.items()}
     if len(late := pd.concat([block.late for block in blocks]).sort_values(["unit_id", "month"])):
         reopening = run.timetable.annual_revision + 12

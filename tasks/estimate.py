@@ -23,17 +23,18 @@ COLUMNS = "sample_id, unit_id, industry, stratum, month, weight, in_force, tax, 
 def estimate(run: Run) -> Tables:
     table, sample = run.read("core_units", COLUMNS), run.known("sample")
     industries, tables, segments = industries_of(run, table), [], []
+    is_converted = (table.source == "converted").to_numpy()
     # The imputation is repeated for its rules, which each replicate applies afresh.
     for panel in imputed_panels(run, table, table.value.where(table.edited.notna()).to_numpy()):
         groups = _tax_groups(run, industries, panel.months)
         totals = _totals(run, panel, sample[sample.sample_id == panel.sample_id], industries, groups)
-        converted = as_matrix(panel.panel.due.shape, panel.cells, panel.rows.source == "converted", False)
+        converted = as_matrix(panel.panel.due.shape, panel.cells, is_converted[panel.rows], False)
         cv = conversion_cv(panel.panel, converted)
         draws = conversion_draws(run.settings.seed, panel.months, run.settings.variance.replicates)
         totals = replace(totals, replicates=totals.replicates * (1 + cv[..., None] * draws))
         tables.append(_table(panel, totals, industries, groups, cv))
         # A sample's segment runs from its takeover to the next sample's.
-        first = panel.months.get_loc(panel.rows.month[panel.rows.in_force].min())
+        first = panel.in_force.argmax()
         columns = np.dstack([totals.weighted * totals.factor, totals.replicates])
         segments.append((panel.months[first:], columns[:, first:]))
     own = pd.concat(tables, ignore_index=True)
@@ -113,8 +114,7 @@ def _table(
     }
     index = pd.MultiIndex.from_product([industries, panel.months[1:].astype(str)], names=["industry", "month"])
     table = pd.DataFrame({name: values[:, 1:].ravel() for name, values in cells.items()}, index).reset_index()
-    in_force = panel.rows.month[panel.rows.in_force].unique()
-    return table.assign(sample_id=panel.sample_id, in_force=table.month.isin(in_force))
+    return table.assign(sample_id=panel.sample_id, in_force=np.tile(panel.in_force[1:], len(industries)))
 
 
 def _note_calibration(run: Run, totals: pd.DataFrame) -> None:

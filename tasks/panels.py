@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.common import Floats, Ints, positions
+from tillroll.methods.common import Bools, Floats, Ints
 from tillroll.methods.imputation import Imputed, NoReporters, Panel, impute
 from tillroll.tasks.run import Run
 
@@ -19,7 +19,8 @@ class SamplePanel:
     sample_id: str
     units: pd.DataFrame
     months: pd.PeriodIndex
-    rows: pd.DataFrame
+    in_force: Bools  # by month
+    rows: Ints
     cells: tuple[Ints, Ints]
     panel: Panel
     imputed: Imputed
@@ -33,15 +34,18 @@ def imputed_panels(run: Run, table: pd.DataFrame, observed: Floats) -> Iterator[
         [np.array([position[part] for part in hierarchy.members(parent)]) for parent in hierarchy.ancestors(industry)]
         for industry in position
     ]
-    table = table.assign(observed=observed)
-    earlier = table.iloc[:0].assign(value=np.nan)
-    for sample_id, rows in table.groupby("sample_id", sort=False):
+    (unit, _), (month, labels) = pd.factorize(table.unit_id), pd.factorize(table.month)
+    ordinal = pd.PeriodIndex(labels, freq="M").asi8[month]
+    numbers = table[["in_force", "tax", "in_base"]].assign(unit=unit, month=ordinal, observed=observed)
+    earlier = numbers.iloc[:0].assign(value=np.nan)
+    for sample_id, rows in numbers.groupby(table.sample_id, sort=False):
         # A sample that is surveyed beside the old one begins with its first return.
         rows = rows[rows.in_force | (rows.month >= rows.month[rows.observed.notna() | rows.in_force].min())]
-        units = rows.drop_duplicates("unit_id").set_index("unit_id")
-        months = pd.period_range(pd.Period(rows.month.min(), "M") - 1, rows.month.max(), freq="M")
-        cells = (positions(rows.unit_id, units.index), positions(rows.month, months.astype(str)))
-        start = earlier[earlier.month == str(months[0])].set_index("unit_id").reindex(units.index)
+        firsts = rows.unit.drop_duplicates()
+        units = table.loc[firsts.index, ["unit_id", "industry", "stratum", "weight"]].set_index("unit_id")
+        months = pd.PeriodIndex.from_ordinals(range(rows.month.min() - 1, rows.month.max() + 1), freq="M")
+        cells = (pd.Index(firsts).get_indexer(rows.unit), rows.month.to_numpy() - months[0].ordinal)
+        start = earlier[earlier.month == months[0].ordinal].set_index("unit").reindex(firsts)
         values, tax = np.full((2, len(units), len(months)), np.nan)
         due, base = np.zeros((2, *values.shape), dtype=bool)
         values[cells], tax[cells], due[cells], base[cells] = rows.observed, rows.tax, True, rows.in_base
@@ -56,7 +60,8 @@ def imputed_panels(run: Run, table: pd.DataFrame, observed: Floats) -> Iterator[
                 "cannot be imputed. Add that month's returns."
             ) from None
         earlier = rows.assign(value=imputed.values[cells])
-        yield SamplePanel(str(sample_id), units, months, rows, cells, panel, imputed)
+        in_force = np.bincount(cells[1], rows.in_force, len(months)) > 0
+        yield SamplePanel(str(sample_id), units, months, in_force, rows.index.to_numpy(), cells, panel, imputed)
 
 
 def industries_of(run: Run, table: pd.DataFrame) -> list[str]:

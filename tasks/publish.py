@@ -1,6 +1,8 @@
 """Gates the figures, suppresses what may not be shown, and writes the release unless its result is already there."""
 
 import json
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -24,7 +26,7 @@ from tillroll.releases import newest_versions, versions
 from tillroll.schemas.settings import preset_folder
 from tillroll.tasks import vintages
 from tillroll.tasks.run import Run
-from tillroll.tasks.step import working
+from tillroll.tasks.step import Tables, working
 from tillroll.timetable import REVISIONS
 from tillroll.warehouse import sql
 
@@ -55,15 +57,11 @@ def publish(run: Run) -> Published:
             raise Refusal(f"Nothing was published, because {'; '.join(failures)}.")
         national, state = _marked(run, national, read("core_state"))
         public = _public(run, national, state)
-        units = run.query(sql("release_units"), release=month, since="")
-        tables = {
-            "national": national,
-            "state": state,
-            "units": units.loc[units.month >= str(run.month - REVISIONS), UNITS],
-        }
+        units = run.query(sql("release_units"), release=month, since=str(run.month - REVISIONS))[UNITS]
+        tables = {"national": national, "state": state, "units": units}
         files: dict[str, Any] = {
             "internal/national.csv": _internal(national),
-            "internal/units.csv": csv_text(tables["units"]),
+            "internal/units.csv": csv_text(units),
             "internal/review.csv": csv_text(read("core_review")),
             "public/national.csv": csv_text(public.national),
         }
@@ -78,21 +76,7 @@ def publish(run: Run) -> Published:
         outcome.reused = folder is not None
         if folder is None:
             public = replace(public, past_revisions=vintages.past_revisions(run, public.national, public.adjustment))
-            tables["revisions"], tables["revised_units"] = vintages.revisions(run, national, units)
-            exports = {"tables.xlsx": workbook(public), **sdmx_files(public), **state_wide_files(public)}
-            files |= {f"public/{name}": content for name, content in exports.items()}
-            files |= {
-                f"internal/data_docs/{page.name}": page.read_bytes()
-                for page in run.cache.folder.glob("data_docs/*.html")
-            }
-            files |= {
-                "public/index.html": release_page(public, [name.removeprefix("public/") for name in files]),
-                "internal/report.html": report_page(
-                    public, lambda name: tables[name] if name in tables else read(name), run.hierarchy
-                ),
-                "internal/revisions.csv": csv_text(tables["revisions"]),
-                vintages.ALL_UNITS: units.drop(columns=["edit", "treatment", "source"]).to_parquet(compression="zstd"),
-            }
+            files |= _documents(run, public, tables, read, list(files))
             run.seconds[run.step] = outcome.seconds()  # as far as the manifest can know it
             folder = write_version(run.folder, month, files, _manifest(run, result))
         vintages.record_versions(run)
@@ -103,6 +87,27 @@ def publish(run: Run) -> Published:
         return Published(
             folder, not outcome.reused, public.headline(), public.summary(), warnings, skipped, len(read("core_review"))
         )
+
+
+def _documents(
+    run: Run, public: Public, tables: Tables, read: Callable[[str], pd.DataFrame], made: list[str]
+) -> dict[str, str | bytes]:
+    """The files of a new version beside its tables, which are already `made`."""
+    with ThreadPoolExecutor(1) as beside:  # DuckDB and Arrow do this work, on another core
+        compared = beside.submit(vintages.compared, run, tables["national"])
+        exports: dict[str, str | bytes] = {
+            "tables.xlsx": workbook(public),
+            **sdmx_files(public),
+            **state_wide_files(public),
+        }
+        files = {f"public/{name}": content for name, content in exports.items()}
+        for page in run.cache.folder.glob("data_docs/*.html"):
+            files[f"internal/data_docs/{page.name}"] = page.read_bytes()
+        files["public/index.html"] = release_page(public, [name.removeprefix("public/") for name in (*made, *files)])
+        files[vintages.ALL_UNITS], revisions, revised_units = compared.result()
+    own = {**tables, "revisions": revisions, "revised_units": revised_units}
+    report = report_page(public, lambda name: own[name] if name in own else read(name), run.hierarchy)
+    return files | {"internal/report.html": report, "internal/revisions.csv": csv_text(revisions)}
 
 
 def _internal(figures: pd.DataFrame) -> str:

@@ -63,6 +63,7 @@ class Run:
     delivery: list["Delivered"] = field(default_factory=list)  # the files that ingest read, until validate stores them
     step: str = ""  # the step at work
     notes: list[tuple[Level, str | None, str]] = field(default_factory=list)  # of the step at work
+    digests: dict[str, str] = field(default_factory=dict)  # of the tables that its steps have written or kept
     seconds: dict[str, float] = field(default_factory=dict)  # by step
     engine_seconds: dict[str, float] = field(default_factory=dict)  # inside X-13 and Stan, summed over workers
     computed: list[tuple[str, str]] = field(default_factory=list)  # step and industry of each job not found cached

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from tillroll.compute.fingerprint import code_version, fingerprint
+from tillroll.compute.workers import start_workers
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tasks.run import Run
 from tillroll.warehouse import Session
@@ -57,8 +58,9 @@ class Step:
                 stored = session.query("SELECT fingerprint, digest FROM core_steps WHERE step = $step", step=self.name)
                 forced = run.fresh is not None and run.fresh.task == self.name
                 unchanged = not forced and list(stored.fingerprint) == [inputs]
-                outcome.reused = unchanged and list(stored.digest) == [self._digest(session)]
+                outcome.reused = unchanged and list(stored.digest) == [self._digest(session, run)]
             if not outcome.reused:
+                start_workers(run.settings.operation)
                 self._store(run, inputs, self.function(run))
 
     def _store(self, run: Run, inputs: str, tables: Tables) -> None:
@@ -69,20 +71,25 @@ class Step:
                 session.replace(table, tables.get(table, pd.DataFrame()))
             store_notes(session, run)
             session.query("DELETE FROM core_steps WHERE step = $step", step=self.name)
-            session.query("INSERT INTO core_steps VALUES ($a, $b, $c)", a=self.name, b=inputs, c=self._digest(session))
+            session.query(
+                "INSERT INTO core_steps VALUES ($a, $b, $c)", a=self.name, b=inputs, c=self._digest(session, run)
+            )
 
     def _fingerprint(self, session: Session, run: Run) -> str:
         files = session.read("raw_files", "dataset, file_id")
         # Raw rows never change, so the files of a dataset stand for its content.
         inputs = [
-            list(files.file_id[files.dataset == name]) if name in DATASETS else session.digest(name)
+            list(files.file_id[files.dataset == name])
+            if name in DATASETS
+            else run.digests.get(name) or session.digest(name)
             for name in self.reads
         ]
         settings = run.settings.model_dump_json(exclude={"operation"})
         return fingerprint(code_version(), settings, run.month, run.as_of, inputs)
 
-    def _digest(self, session: Session) -> str:
-        return fingerprint([session.digest(table) for table in self.writes])
+    def _digest(self, session: Session, run: Run) -> str:
+        run.digests |= {table: session.digest(table) for table in self.writes}
+        return fingerprint([run.digests[table] for table in self.writes])
 
 
 def step(name: str, *, reads: Sequence[str], writes: Sequence[str]) -> Callable[[Callable[[Run], Tables]], Step]:

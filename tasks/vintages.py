@@ -8,11 +8,19 @@ from tillroll.methods.revisions import CAUSES, split_revisions, unit_changes
 from tillroll.publishing.files import read_csv
 from tillroll.releases import newest_versions, versions
 from tillroll.tasks.run import Run
+from tillroll.warehouse import sql
 
 ALL_UNITS = "internal/all_units.parquet"
 
 
-def revisions(run: Run, national: pd.DataFrame, units: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def compared(run: Run, national: pd.DataFrame) -> tuple[bytes, pd.DataFrame, pd.DataFrame]:
+    """The file of all units that the next release is compared with, and this one's own revisions."""
+    units = run.query(sql("release_units"), release=str(run.month), since="")
+    kept = units.drop(columns=["edit", "treatment", "source"]).to_parquet(compression="zstd")
+    return kept, *_revisions(run, national, units)
+
+
+def _revisions(run: Run, national: pd.DataFrame, units: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Since this month's last version, else the nearest earlier release: by cause, and by unit."""
     earlier = [folder for month, folder in newest_versions(run.folder).items() if month <= str(run.month)]
     if not earlier:

@@ -1,6 +1,7 @@
 """What is computed again, and what is not."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -54,8 +55,15 @@ def test_an_override_refits_its_industry_alone(released, month):
     )
     run, published = release(released)
     assert published.written and others().equals(before)
-    assert {industry for step, industry in run.computed if step != "estimate"} == {"03"}
+    assert {industry for _, industry in run.computed} == {"03"}
     assert ("stan" in run.engine_seconds) == (month != "2022-06")
+
+
+def test_what_was_kept_through_those_overrides_is_what_a_cold_run_gives(released, tmp_path):
+    cold = shutil.copytree(released, tmp_path / "cold", ignore=shutil.ignore_patterns(".cache", "*.duckdb", "releases"))
+    kept, fresh = (release(folder)[1].folder for folder in (released, cold))
+    for name in ("national.csv", "state.csv", "units.csv", "review.csv"):
+        assert (kept / "internal" / name).read_bytes() == (fresh / "internal" / name).read_bytes()
 
 
 def test_the_cache_keeps_what_was_used_last(tmp_path):

@@ -4,8 +4,9 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import Executor, as_completed
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 import loky
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from tillroll.engines.clock import counting
 from tillroll.schemas.settings.operation import Operation
+from tillroll.startup import lasting_objects
 
 T = TypeVar("T")
 
@@ -27,7 +29,7 @@ def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, d
 
 
 def _follow(parent: int) -> None:
-    """Ends this worker when the run does, even after kill -9."""
+    """Readies a worker, and ends it when the run ends, even after kill -9."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -35,6 +37,21 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    with lasting_objects():
+        import_module("tillroll.methods.seasonal.fit")
+
+
+def _local_pool(operation: Operation) -> Executor | None:
+    workers = operation.workers or loky.cpu_count()
+    if workers == 1 or operation.dask_address:
+        return None
+    return loky.get_reusable_executor(max_workers=workers, timeout=600, initializer=_follow, initargs=(os.getpid(),))
+
+
+def start_workers(operation: Operation) -> None:
+    """Lets local workers load their libraries while the run is busy with what comes before their first calls."""
+    if pool := _local_pool(operation):
+        pool.submit(int)
 
 
 def run_calls(
@@ -44,11 +61,9 @@ def run_calls(
     if operation.dask_address and calls:
         yield from _on_cluster(function, calls, operation.dask_address)
         return
-    workers = operation.workers or loky.cpu_count()
-    if workers == 1 or len(calls) <= 1:
+    if len(calls) <= 1 or not (pool := _local_pool(operation)):
         yield from enumerate(call(function, arguments) for arguments in calls)
         return
-    pool = loky.get_reusable_executor(max_workers=workers, timeout=600, initializer=_follow, initargs=(os.getpid(),))
     futures = {pool.submit(call, function, arguments): position for position, arguments in enumerate(calls)}
     for future in as_completed(futures):
         yield futures.pop(future), future.result()

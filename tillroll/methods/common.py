@@ -55,5 +55,7 @@ def as_matrix(shape: tuple[int, int], cells: tuple[Ints, Ints], values: ArrayLik
 
 def positions(codes: pd.Series | pd.Index, among: pd.Series | pd.Index) -> Ints:
     """Where each code stands, or -1. As `get_indexer`, without making a Python object of each of millions of codes."""
+    if isinstance(codes.array, pd.Categorical):
+        return np.append(positions(codes.array.categories, among), -1)[codes.array.codes]
     wanted, known = (pa.array(own.astype("str").array) for own in (codes, among))
     return pc.index_in(wanted, value_set=known).fill_null(-1).to_numpy().astype(np.int64)

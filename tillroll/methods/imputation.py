@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from tillroll.methods.common import Bools, Floats, Ints
 from tillroll.methods.design import CERTAIN
 
+SOURCES = ("ratio", "ratio-parent", "carried", "tax", "stratum", "industry")
+
 
 class NoReporters(ValueError):
     """A month has a unit with no past to carry forward, and nobody to impute it from."""

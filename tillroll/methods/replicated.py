@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -41,7 +42,7 @@ class Replicated:
     def from_errors(cls, months: pd.PeriodIndex, estimate: Floats, errors: Floats) -> Self:
         return cls(months, estimate, estimate[:, None] + errors * np.sqrt(errors.shape[1]))
 
-    @property
+    @cached_property
     def errors(self) -> Floats:
         """The matrix E whose product E E' is the covariance over months."""
         return (self.replicates - self.estimate[:, None]) / np.sqrt(self.replicates.shape[1])

@@ -39,6 +39,7 @@ def units_due(sample: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
     units = sample.assign(order=order)[order >= supplier[0]].sort_values(["order", "unit_id"])
     start, end = units.first_month.to_numpy(str), units.last_month.fillna(OPEN).to_numpy(str)
     row, column = np.nonzero((start[:, None] <= labels) & (labels <= end[:, None]))
-    due = units[["sample_id", "unit_id", "firm_id", "industry", "stratum", "weight", "advance_weight"]].iloc[row]
+    due = units[["sample_id", "unit_id", "firm_id", "industry", "stratum", "weight", "advance_weight"]]
+    due = due.astype(dict.fromkeys(due.columns[:5], "category")).iloc[row]  # a million rows of text are slow to make
     in_force = units.order.to_numpy()[row] == supplier[column]
-    return due.assign(month=months.astype(str)[column].array, in_force=in_force).reset_index(drop=True)
+    return due.assign(month=pd.Categorical.from_codes(column, labels), in_force=in_force).reset_index(drop=True)

@@ -115,9 +115,11 @@ def marks(figures: pd.DataFrame, keys: list[str], hidden: set, poor: set, settin
 
     def among(cells: set) -> pd.Series:
         inside = pd.Series(False, figures.index)
+        if not cells:
+            return inside
         for lag, rows in [(0, figures), *((lag, figures[figures.measure == measure]) for measure, lag in LAGS.items())]:
             index = pd.MultiIndex.from_frame(rows[keys].assign(month=shift(rows.month, -lag)))
-            inside[rows.index[index.isin(list(cells))] if cells else []] = True
+            inside[rows.index[index.isin(list(cells))]] = True
         return inside
 
     vague = np.where(level, 100 * figures.se > rules.max_cv * figures.estimate, figures.se > rules.max_change_se)
@@ -127,11 +129,9 @@ def marks(figures: pd.DataFrame, keys: list[str], hidden: set, poor: set, settin
 def poorly_reported(totals: pd.DataFrame, hierarchy: Hierarchy, release: str, least: float) -> set[tuple[str, str]]:
     """Preliminary and later levels of which too little was reported."""
     totals = totals[totals.in_force & (totals.month < release)].assign(reported=lambda t: t.estimate * t.reported_share)
-    found: set[tuple[str, str]] = set()
-    for code in hierarchy.codes:
-        sums = totals[totals.industry.isin(hierarchy.members(code))].groupby("month")[["reported", "estimate"]].sum()
-        found |= {(code, month) for month in sums.index[100 * sums.reported < least * sums.estimate]}
-    return found
+    members = pd.DataFrame(hierarchy.membership(), columns=["code", "industry"])
+    sums = totals.merge(members).groupby(["code", "month"])[["reported", "estimate"]].sum()
+    return set(sums.index[100 * sums.reported < least * sums.estimate])
 
 
 def blanked(figures: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

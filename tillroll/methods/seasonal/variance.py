@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -44,9 +45,14 @@ class Errors:
     def sigma(self, estimator: Estimator) -> float:
         """Of the irregular: what is left of its mean square when the sampling error in it is taken out."""
         weights = self.weights(estimator)
-        r = weights[:, None] * self.fit.r
-        excess = ((weights * self.fit.irregular) ** 2).sum() - ((r @ _raw_errors(self.raw, self.fit)) ** 2).sum()
-        return float(np.sqrt(max(excess, 0) / (r**2).sum())) if r.any() else 0.0
+        excess, gain = weights**2 @ self._irregular_squares
+        return float(np.sqrt(max(excess, 0) / gain)) if gain else 0.0
+
+    @cached_property
+    def _irregular_squares(self) -> Floats:
+        """By month: the irregular's square less its sampling variance, and its variance where sigma is 1."""
+        sampling = ((self.fit.r @ _raw_errors(self.raw, self.fit)) ** 2).sum(axis=1)
+        return np.column_stack([self.fit.irregular**2 - sampling, (self.fit.r**2).sum(axis=1)])
 
 
 def _raw_errors(raw: Replicated, fit: Fit) -> Floats:
