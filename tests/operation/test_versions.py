@@ -24,6 +24,7 @@ def test_corrections_and_withdrawals_stand_as_the_query_has_them(tmp_path, seed)
         {
             "file_id": random.integers(3, size=count),
             "file_row": random.permutation(count),
+            "line": 1,
             "unit_id": random.choice([*units[1:], "stranger"], count),
             "month": random.choice(months[:-1].astype(str), count),
             "sales": np.where(random.random(count) < 0.1, np.nan, np.arange(count)),
