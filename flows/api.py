@@ -7,6 +7,7 @@ import threading
 from dataclasses import dataclass
 from http import HTTPStatus
 
+import httpx
 import uvicorn
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -72,7 +73,11 @@ async def _serve(host: str, port: int) -> None:
     with lasting_objects():
         from prefect.server.api.server import create_app
 
-        server = uvicorn.Server(uvicorn.Config(Patient(create_app()), host=host, port=port, log_level="warning"))
+        app = create_app()
+        # Routes are built when they are first searched. This searches all, while the parent is still importing.
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
+            await client.get(f"http://{host}/api/no-such-route")
+        server = uvicorn.Server(uvicorn.Config(Patient(app), host=host, port=port, log_level="warning"))
         serving = asyncio.create_task(server.serve())
         while not (server.started or serving.done()):
             await asyncio.sleep(0.05)

@@ -19,14 +19,14 @@ from tillroll.tasks.run import Job, Run
 from tillroll.tasks.step import Tables, step
 from tillroll.warehouse import sql
 
-READS = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms", "core_units", "core_totals"]
+SOURCES = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms"]
 WRITES = ["core_stores", "core_store_firms", "core_store_fits"]
 Rows = dict[str, list[pd.DataFrame]]
 
 
-@step("impute-stores", reads=READS, writes=WRITES)
+@step("impute-stores", reads=[*SOURCES, "core_units", "core_totals"], writes=WRITES)
 def impute_stores(run: Run) -> Tables:
-    sources = run.sources(*READS)
+    sources = run.sources(*SOURCES)
     outline, totals = run.remembered(partial(frame_outline, run), sources), run.read("core_totals").query("in_force")
     surveyed = set(totals.month.unique())
     months = pd.period_range(end=run.month - 1, periods=run.settings.state.months)

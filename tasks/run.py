@@ -1,7 +1,7 @@
 """One run of one release: what a step may read, and how it computes and reports."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -17,7 +17,7 @@ from tillroll.methods.hierarchy import TOTAL, Hierarchy
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import Settings, load_settings, preset_folder
 from tillroll.timetable import Timetable, due_date
-from tillroll.warehouse import Warehouse
+from tillroll.warehouse import Session, Warehouse
 
 if TYPE_CHECKING:
     from tillroll.tasks.ingest import Delivered
@@ -115,10 +115,10 @@ class Run:
         with self.warehouse.session() as session:
             return session.known_at_cutoffs(DATASETS[dataset], cutoffs)
 
-    def sources(self, *datasets: str) -> str:
-        """Stands for all that this release can know of the datasets: raw rows never change, so their files do."""
-        files = self.read("raw_files")
-        return fingerprint(files[files.dataset.isin(datasets)].reset_index(drop=True), self.month, self.as_of)
+    def sources(self, *datasets: str, staged: Session | None = None) -> str:
+        """Stands for all that this release can know of the datasets, in the warehouse or as they are `staged`."""
+        with nullcontext(staged) if staged else self.warehouse.session() as session:
+            return fingerprint([session.history_digest(DATASETS[name]) for name in datasets], self.month, self.as_of)
 
     def note(self, text: str, level: Level = "info", industry: str | None = None) -> None:
         """Says something in the report; skips and warnings are printed too. Never put a unit's value in it."""

@@ -1,6 +1,7 @@
 """Validates a delivery in staging, and stores it only if nothing structural is wrong."""
 
 from datetime import date
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -34,7 +35,7 @@ def validate(run: Run, *, store: bool = True) -> None:
 
                 validator = Validator()
                 _stage(run, stage, validator)
-            response = _check_whole(run, stage)
+            response = _check_whole(run, stage, keep=store)
             quarantine, staged = stage.query(sql("quarantine")), stage.staged() if store else {}
         for path in scan_inbox(run.folder / "inbox")[1]:
             run.note(
@@ -137,8 +138,8 @@ def _judge(run: Run, file: Delivered, faults: pd.DataFrame) -> None:
     _refuse(messages)
 
 
-def _check_whole(run: Run, stage: Staging) -> pd.DataFrame:
-    """Checks stored and staged rows together, and returns the response at each stage."""
+def _check_whole(run: Run, stage: Staging, *, keep: bool) -> pd.DataFrame:
+    """Checks stored and staged rows together, and returns the response at each stage, cached with `keep`."""
     sample = stage.located(DATASETS["sample"], run.as_of)
     if sample.empty or sample.first_month.min() > str(run.month):
         _refuse(
@@ -163,7 +164,8 @@ def _check_whole(run: Run, stage: Staging) -> pd.DataFrame:
 
     left_out = stage.query(sql("returns_left_out"), month=str(run.month), as_of=run.as_of).iloc[0]
     cure = f"To take them in, run with --as-of {left_out.latest:%Y-%m-%d}." if left_out.returns else ""
-    response = _response(run, stage, sample)
+    count = partial(_response, run, stage, sample)
+    response = run.remembered(count, run.sources("sample", "returns", staged=stage)) if keep else count()
     for name, month in (("advance", run.month), ("preliminary", run.month - 1)):
         own = response[response.stage == name].set_index("month")
         if str(month) not in own.index:

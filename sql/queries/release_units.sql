@@ -1,6 +1,6 @@
 -- Each unit-month of the sample in force, from $since on. `factor` turns a weighted value into its part of the published
 -- level. In the release's own month the advance step's values and weights take the place of the others.
-WITH units AS (
+WITH units AS NOT MATERIALIZED (
     SELECT sample_id, unit_id, industry, month, reported, override, edit, treatment,
         CASE WHEN month = $release THEN coalesce(advance_weight, 0) ELSE weight END AS weight,
         CASE WHEN month = $release THEN coalesce(a.value, u.value) ELSE u.value END AS value,

@@ -22,7 +22,7 @@ def command(folder: Folder) -> None:
     if last:
         state = "interrupted; run it again" if last["state"] == "running" and not is_running(folder) else last["state"]
         typer.echo(f"Run for {last['month']}: {state} ({last['at']}). {last['detail']}".strip())
-    typer.echo(f"{len(released)} months released." if released else "Nothing has been released.")
+    typer.echo(f"Months released: {len(released)}." if released else "Nothing has been released.")
     for month, version in list(released.items())[-SHOWN:]:
         typer.echo(f"  {month} {version.name}  {version / 'public/index.html'}")
     if released:

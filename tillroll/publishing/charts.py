@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Z90
@@ -40,15 +41,19 @@ def lines(
     palette: tuple[str, ...] = PALETTE,
 ) -> Chart:
     """A line for each column against the index, a time. `se` gives the first a 90% band. A blank leaves a gap."""
-    long = wide.rename_axis(index="time", columns="series").reset_index().melt("time", var_name="series")
-    long["time"] = long.time.astype(str)
-    x, y = time_axis("time"), quantity("value") if wide.abs().max(axis=None) >= 1000 else plain("value")
+    values = wide.to_numpy(float).ravel("F")
+    long = {
+        "time": np.tile(wide.index.astype(str), wide.shape[1]),
+        "series": wide.columns.repeat(len(wide)),
+        "value": values,
+    }
+    x, y = time_axis("time"), quantity("value") if (np.abs(values) >= 1000).any() else plain("value")
     line = {"type": "line", "strokeWidth": 1.5, "invalid": "break-paths-filter-domains", "point": len(wide) < 30}
     colour = colours("series", list(wide.columns), palette) | ({} if wide.shape[1] > 1 else {"legend": None})
     layers = [{"mark": line, "encoding": {"x": x, "y": y, "color": colour}}]
     if se is not None:
-        margin = pd.Series(Z90 * se.to_numpy()).reindex(long.index)
-        long = long.assign(low=long.value - margin, high=long.value + margin)
+        margin = np.pad(Z90 * se.to_numpy(float), (0, len(values) - len(se)), constant_values=np.nan)
+        long |= {"low": values - margin, "high": values + margin}
         band = {"type": "area", "opacity": 0.2, "color": palette[0], "invalid": "break-paths-filter-domains"}
         first = [{"filter": {"field": "series", "equal": wide.columns[0]}}]
         layers.insert(
@@ -59,7 +64,7 @@ def lines(
                 "encoding": {"x": x, "y": y | {"field": "low"}, "y2": {"field": "high"}},
             },
         )
-    return Chart(caption, long, {"layer": layers}, small)
+    return Chart(caption, pd.DataFrame(long), {"layer": layers}, small)
 
 
 def intervals(caption: str, rows: pd.DataFrame, unit: str) -> Chart:

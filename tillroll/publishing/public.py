@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -47,19 +48,19 @@ class Public:
     tiles: pd.DataFrame | None = None
     geojson: dict[str, Any] | None = None
 
-    @property
+    @cached_property
+    def _rows(self) -> dict[Any, Any]:
+        return self.national.groupby(["measure", "month", "adjustment"]).indices
+
+    @cached_property
     def adjustment(self) -> str:
         """The one that the headline uses."""
         return "adjusted" if (self.national.adjustment == "adjusted").any() else "unadjusted"
 
     def figures(self, measure: str, month: object, adjustment: str | None = None) -> pd.DataFrame:
         """One row for each code."""
-        table = self.national
-        own = table[
-            (table.measure == measure)
-            & (table.month == str(month))
-            & (table.adjustment == (adjustment or self.adjustment))
-        ]
+        rows = self._rows.get((measure, str(month), adjustment or self.adjustment), [])
+        own = self.national.iloc[rows]
         return own.set_index("industry").reindex(self.hierarchy.codes).fillna({"flag": ""})
 
     def headline(self) -> list[str]:

@@ -87,6 +87,11 @@ class Session:
         query = f"SELECT count(*), sum(hash(t)::HUGEINT) FROM {table} AS t"
         return str(self.connection.sql(query).fetchall())
 
+    def history_digest(self, dataset: Dataset) -> str:
+        """Changes when a row of a dataset is added or withdrawn."""
+        files = f"SELECT file_id FROM raw_files WHERE dataset = '{dataset.name}'"
+        return self.digest(f"raw_{dataset.name}") + self.digest(f"(FROM raw_withdrawals WHERE file_id IN ({files}))")
+
     def known(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
         """A dataset as it stood on a date, in the order of its key."""
         return self.query(f"{dataset_sql('known', dataset)} ORDER BY ALL", as_of=as_of)
