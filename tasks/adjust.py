@@ -38,12 +38,12 @@ def adjust(run: Run) -> Tables:
     frozen_to = max(run.timetable.annual_revision - REVISIONS, months[SHORTEST - 1])
     options, series = _options(run), {code: pd.Series(own.estimate, months) for code, own in raw.items()}
     jobs = [Job(code, {"series": series[code].loc[:frozen_to], "options": options[code]}) for code in raw]
-    models = dict(zip(raw, run.compute(pick_model, jobs, "models"), strict=True))
+    models = dict(zip(raw, run.compute(pick_model, jobs, "models", cluster=True), strict=True))
     jobs = [
         Job(code, {"series": series[code], "model": models[code], "options": options[code], "frozen_to": frozen_to})
         for code in raw
     ]
-    fits = dict(zip(raw, run.compute(fit_series, jobs, "filters"), strict=True))
+    fits = dict(zip(raw, run.compute(fit_series, jobs, "filters", cluster=True), strict=True))
     reruns = _replicates(run, raw, fits, options)
 
     errors = {code: adjusted_errors(raw[code], fits[code], reruns.get(code)) for code in raw}
@@ -96,7 +96,7 @@ def _replicates(
             starts = range(0, own.replicates.shape[1], CHUNK)
             jobs += [Job(code, shared | {"replicates": own.replicates[:, start : start + CHUNK]}) for start in starts]
     chunks: dict[str, list] = {}
-    for job, result in zip(jobs, run.compute(adjust_replicates, jobs, "replicates"), strict=True):
+    for job, result in zip(jobs, run.compute(adjust_replicates, jobs, "replicates", cluster=True), strict=True):
         chunks.setdefault(job.industry, []).append(result)
     return {code: None if any(part is None for part in parts) else np.hstack(parts) for code, parts in chunks.items()}
 

@@ -27,7 +27,7 @@ def load_history(run: Run, month: pd.Period) -> tuple[History, pd.Index, list[st
     linked = linked.set_axis(pd.PeriodIndex(linked.index, freq="M"))[industries]
     holidays = holidays_of(run.settings.calendar.country)
     jobs = [Job(code, {"series": linked[code].loc[: month - 1], "holidays": holidays}) for code in industries]
-    fits = run.compute(fit_industry, jobs, "models")
+    fits = run.compute(fit_industry, jobs, "models", cluster=True)
 
     rows = run.query(sql("advance_history"), first=str(months[0]), last=str(month))
     unit, names = pd.factorize(rows.unit_id, sort=True)

@@ -91,7 +91,7 @@ class _Work:
     def _fitted(self, pairs: list[list[Cell]], register: Register) -> list[Rows]:
         run, month = self.run, pairs[0][0].month
         jobs = [_job(run, cell, self.basis, self.engine) for pair in pairs for cell in pair]
-        fits = iter(run.compute(fit_stores, jobs, f"fits for {month}"))
+        fits = iter(run.compute(fit_stores, jobs, f"fits for {month}", cluster=True))
         jobs = [
             Job(own[0].code, {"pair": own, "models": [next(fits) for _ in own], "best": self.best}) for own in pairs
         ]

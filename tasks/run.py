@@ -124,10 +124,11 @@ class Run:
         """Says something in the report; skips and warnings are printed too. Never put a unit's value in it."""
         self.notes.append((level, industry, text))
 
-    def compute(self, function: Callable[..., T], jobs: Sequence[Job], label: str) -> list[T]:
+    def compute(self, function: Callable[..., T], jobs: Sequence[Job], label: str, *, cluster: bool = False) -> list[T]:
         """`function(**job.arguments)` for each job: in parallel, and only if that very call was never made before.
 
         The function is pure and importable. Its arguments are arrays, pandas objects, dataclasses and plain values.
+        Only X-13 and Stan jobs set `cluster`, which lets them go to Dask; the others hold returns, and stay here.
         """
         name = f"{function.__module__}.{function.__qualname__}"
         keys = [fingerprint(code_version(), name, job.arguments) for job in jobs]
@@ -135,7 +136,8 @@ class Run:
         pending = {key: job for key, job in zip(keys, jobs, strict=True) if key not in results}
         self.computed += [(self.step, job.industry) for job in pending.values()]
         order, calls = list(pending), [job.arguments for job in pending.values()]
-        for done, (position, (result, spent)) in enumerate(run_calls(function, calls, self.settings.operation), 1):
+        finishing = run_calls(function, calls, self.settings.operation, cluster=cluster)
+        for done, (position, (result, spent)) in enumerate(finishing, 1):
             for engine, seconds in spent.items():
                 self.engine_seconds[engine] = self.engine_seconds.get(engine, 0) + seconds
             results[order[position]] = result

@@ -6,6 +6,6 @@ from tillroll.schemas.settings.base import Section
 
 
 class Operation(Section):
-    workers: int = Field(0, ge=0, description="Local processes for X-13 and Stan; 0 uses every core.")
-    dask_address: str = Field("", description="A Dask scheduler to use in place of local processes.")
+    workers: int = Field(0, ge=0, description="Local worker processes; 0 uses every core.")
+    dask_address: str = Field("", description="A Dask scheduler that takes the X-13 and Stan jobs.")
     on_failure: list[str] = Field([], description="A program and its arguments, given a failed run's message as input.")

@@ -82,17 +82,20 @@ def test_rows_in_another_order_without_later_returns_on_two_workers(tmp_path, ba
     assert figures(release(folder)[1]) == baseline[1]
 
 
-def test_on_a_dask_cluster_that_loses_a_worker(survey, baseline):
+def test_on_a_dask_cluster_that_loses_a_worker(survey, baseline, monkeypatch):
     from distributed import LocalCluster
 
+    from tillroll.compute import workers
     from tillroll.tasks.run import Observer
 
+    sent, send = set(), workers._on_cluster
+    monkeypatch.setattr(workers, "_on_cluster", lambda work, *rest: sent.add(work.__name__) or send(work, *rest))
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         killed = threading.Event()
 
         class Killer(Observer):
             def progressed(self, step, label, done, total):
-                if not killed.is_set():
+                if sent and not killed.is_set():
                     killed.set()
                     cluster.workers[0].process.process._process.kill()
 
@@ -100,6 +103,7 @@ def test_on_a_dask_cluster_that_loses_a_worker(survey, baseline):
             settings.write(f'dask_address = "{cluster.scheduler_address}"\n')
         assert figures(release(survey, observer=Killer())[1]) == baseline[1]
         assert killed.is_set()
+    assert sent == {"fit_industry", "pick_model", "fit_series"}  # the jobs that hold returns stayed here
 
 
 def test_two_months_caught_up_and_then_a_return_for_a_closed_month(survey, baseline):

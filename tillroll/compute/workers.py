@@ -43,7 +43,7 @@ def _follow(parent: int) -> None:
 
 def _local_pool(operation: Operation) -> Executor | None:
     workers = operation.workers or loky.cpu_count()
-    if workers == 1 or operation.dask_address:
+    if workers == 1:
         return None
     return loky.get_reusable_executor(max_workers=workers, timeout=600, initializer=_follow, initargs=(os.getpid(),))
 
@@ -55,10 +55,10 @@ def start_workers(operation: Operation) -> None:
 
 
 def run_calls(
-    function: Callable[..., T], calls: Sequence[Mapping[str, Any]], operation: Operation
+    function: Callable[..., T], calls: Sequence[Mapping[str, Any]], operation: Operation, *, cluster: bool = False
 ) -> Iterator[tuple[int, tuple[T, dict[str, float]]]]:
-    """Each call's position and what `call` gives, as it finishes."""
-    if operation.dask_address and calls:
+    """Each call's position and what `call` gives, as it finishes. Without `cluster` nothing leaves this machine."""
+    if cluster and operation.dask_address and calls:
         yield from _on_cluster(function, calls, operation.dask_address)
         return
     if len(calls) <= 1 or not (pool := _local_pool(operation)):
