@@ -12,23 +12,22 @@ from tillroll.methods.estimation import Task, TaxGroup, Totals, industry_replica
 from tillroll.methods.linking import link_replicated
 from tillroll.methods.periods import conversion_cv, conversion_draws
 from tillroll.methods.replicated import Replicated, standard_error
-from tillroll.tasks.panels import SamplePanel, imputed_panels, industries_of
+from tillroll.tasks.panels import COLUMNS, SamplePanel, imputed_panels, industries_of
 from tillroll.tasks.run import Job, Run
 from tillroll.tasks.step import Tables, step
 
-COLUMNS = "sample_id, unit_id, industry, stratum, month, weight, in_force, tax, in_base, source, edited, value"
+OWN_COLUMNS = ["source = 'converted' AS converted", "CASE WHEN edited IS NOT NULL THEN value END AS observed"]
 
 
 @step("estimate", reads=["core_units", "sample", "tax_totals", "history"], writes=["core_totals", "core_linked"])
 def estimate(run: Run) -> Tables:
-    table, sample = run.read("core_units", COLUMNS), run.known("sample")
+    table, sample = run.read("core_units", ", ".join(COLUMNS + OWN_COLUMNS)), run.known("sample")
     industries, tables, segments = industries_of(run, table), [], []
-    is_converted = (table.source == "converted").to_numpy()
     # The imputation is repeated for its rules, which each replicate applies afresh.
-    for panel in imputed_panels(run, table, table.value.where(table.edited.notna()).to_numpy()):
+    for panel in imputed_panels(run, table, table.observed.to_numpy()):
         groups = _tax_groups(run, industries, panel.months)
         totals = _totals(run, panel, sample[sample.sample_id == panel.sample_id], industries, groups)
-        converted = as_matrix(panel.panel.due.shape, panel.cells, is_converted[panel.rows], False)
+        converted = as_matrix(panel.panel.due.shape, panel.cells, table.converted.to_numpy()[panel.rows], False)
         cv = conversion_cv(panel.panel, converted)
         draws = conversion_draws(run.settings.seed, panel.months, run.settings.variance.replicates)
         totals = replace(totals, replicates=totals.replicates * (1 + cv[..., None] * draws))

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, as_matrix, positions
 from tillroll.methods.imputation import Imputed, NoReporters, Panel, impute
 from tillroll.tasks.run import Run
+
+COLUMNS = ["sample_id", "unit_id", "industry", "stratum", "month", "weight", "in_force", "tax", "in_base"]
 
 
 @dataclass(frozen=True)
@@ -34,22 +37,27 @@ def imputed_panels(run: Run, table: pd.DataFrame, observed: Floats) -> Iterator[
         [np.array([position[part] for part in hierarchy.members(parent)]) for parent in hierarchy.ancestors(industry)]
         for industry in position
     ]
-    (unit, _), (month, labels) = pd.factorize(table.unit_id), pd.factorize(table.month)
-    ordinal = pd.PeriodIndex(labels, freq="M").asi8[month]
-    numbers = table[["in_force", "tax", "in_base"]].assign(unit=unit, month=ordinal, observed=observed)
-    earlier = numbers.iloc[:0].assign(value=np.nan)
-    for sample_id, rows in numbers.groupby(table.sample_id, sort=False):
+    (unit, names), (month, labels) = pd.factorize(table.unit_id), pd.factorize(table.month)
+    month = pd.PeriodIndex(labels, freq="M").asi8.astype(np.int32)[month]
+    in_force, taxes, in_base = (table[name].to_numpy() for name in ("in_force", "tax", "in_base"))
+    sample, sample_ids = pd.factorize(table.sample_id)
+    earlier: SamplePanel | None = None
+    for number, sample_id in enumerate(sample_ids):
         # A sample that is surveyed beside the old one begins with its first return.
-        rows = rows[rows.in_force | (rows.month >= rows.month[rows.observed.notna() | rows.in_force].min())]
-        firsts = rows.unit.drop_duplicates()
-        units = table.loc[firsts.index, ["unit_id", "industry", "stratum", "weight"]].set_index("unit_id")
-        months = pd.PeriodIndex.from_ordinals(range(rows.month.min() - 1, rows.month.max() + 1), freq="M")
-        cells = (pd.Index(firsts).get_indexer(rows.unit), rows.month.to_numpy() - months[0].ordinal)
-        start = earlier[earlier.month == months[0].ordinal].set_index("unit").reindex(firsts)
-        values, tax = np.full((2, len(units), len(months)), np.nan)
-        due, base = np.zeros((2, *values.shape), dtype=bool)
-        values[cells], tax[cells], due[cells], base[cells] = rows.observed, rows.tax, True, rows.in_base
-        values[:, 0], base[:, 0] = start.value, start.in_base.eq(True)
+        first = month[(sample == number) & (in_force | np.isfinite(observed))].min()
+        rows = np.flatnonzero((sample == number) & (month >= first))
+        row, members = pd.factorize(unit[rows])
+        cells, example = (row, month[rows] - first + 1), np.zeros(len(members), dtype=int)
+        example[row] = rows
+        units = table[["industry", "stratum", "weight"]].iloc[example].set_axis(names[members])
+        months = pd.PeriodIndex.from_ordinals(range(first - 1, first + cells[1].max()), freq="M")
+        spread = partial(as_matrix, (len(units), len(months)), cells)
+        values, tax = spread(observed[rows], np.nan), spread(taxes[rows], np.nan)
+        due, base = spread(True, False), spread(in_base[rows], False)
+        if earlier and months[0] in earlier.months[1:]:
+            old, column = positions(units.index, earlier.units.index), earlier.months.get_loc(months[0])
+            values[old >= 0, 0] = earlier.imputed.values[old[old >= 0], column]
+            base[old >= 0, 0] = earlier.panel.base[old[old >= 0], column]
         industry, stratum = units.industry.map(position).to_numpy(int), pd.factorize(units.stratum, sort=True)[0]
         panel = Panel(values, due, base, tax, units.weight.to_numpy(), industry, stratum, parents)
         try:
@@ -59,9 +67,8 @@ def imputed_panels(run: Run, table: pd.DataFrame, observed: Floats) -> Iterator[
                 f"Sample {sample_id} has no usable return with sales for {months[error.args[0]]}, so its new units "
                 "cannot be imputed. Add that month's returns."
             ) from None
-        earlier = rows.assign(value=imputed.values[cells])
-        in_force = np.bincount(cells[1], rows.in_force, len(months)) > 0
-        yield SamplePanel(str(sample_id), units, months, in_force, rows.index.to_numpy(), cells, panel, imputed)
+        supplies = np.bincount(cells[1], in_force[rows], len(months)) > 0
+        yield (earlier := SamplePanel(str(sample_id), units, months, supplies, rows, cells, panel, imputed))
 
 
 def industries_of(run: Run, table: pd.DataFrame) -> list[str]:

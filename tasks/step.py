@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pandas as pd
+import pyarrow as pa
 
 from tillroll.compute.fingerprint import code_version, fingerprint
 from tillroll.compute.workers import start_workers
@@ -13,7 +14,7 @@ from tillroll.schemas.datasets import DATASETS
 from tillroll.tasks.run import Run
 from tillroll.warehouse import Session
 
-Tables = Mapping[str, pd.DataFrame]
+Tables = Mapping[str, pd.DataFrame | pa.Table]
 
 
 @dataclass

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +30,11 @@ class Panel:
     industry: Ints
     stratum: Ints
     parents: Sequence[Sequence[Ints]]  # by industry: the industries of each aggregate above it, smallest first
+
+    @cached_property
+    def strata(self) -> list[Ints]:
+        """The units of each stratum."""
+        return np.split(np.argsort(self.stratum, kind="stable"), np.bincount(self.stratum).cumsum()[:-1])
 
 
 @dataclass(frozen=True)
@@ -80,13 +87,9 @@ def impute(panel: Panel, *, min_matched: int = 3) -> Imputed:
     ]
     rules: list[list[Rule]] = [[]]
     for month in range(1, values.shape[1]):
-        matched = panel.base[:, month] & panel.base[:, month - 1]
+        known = _Month.of(panel, values, month)
         rules.append(
-            [
-                rule
-                for industry, own in enumerate(pools)
-                for rule in _rules(panel, values, matched, month, industry, own, min_matched)
-            ]
+            [rule for industry, own in enumerate(pools) for rule in _rules(panel, known, industry, own, min_matched)]
         )
         for rule in rules[month]:
             values[rule.targets, month] = rule.ratio(panel, values, month) * rule.x(panel, values, month, rule.targets)
@@ -94,29 +97,45 @@ def impute(panel: Panel, *, min_matched: int = 3) -> Imputed:
     return Imputed(values, source, rules)
 
 
-def _rules(
-    panel: Panel, values: Floats, matched: Bools, month: int, industry: int, pools: list[Ints], least: int
-) -> Iterator[Rule]:
-    base, before, tax, sales = panel.base[:, month], values[:, month - 1], panel.tax[:, month], values[:, month]
-    missing = pools[0][panel.due[pools[0], month] & np.isnan(sales[pools[0]])]
+@dataclass(frozen=True)
+class _Month:
+    """A month's columns, gathered once for all industries."""
+
+    number: int
+    sales: Floats
+    before: Floats
+    tax: Floats
+    missing: Bools
+    base: Bools
+    matched: Bools
+    taxed: Bools
+
+    @classmethod
+    def of(cls, panel: Panel, values: Floats, month: int) -> Self:
+        sales, before, tax = values[:, month].copy(), values[:, month - 1].copy(), panel.tax[:, month].copy()
+        base, missing = panel.base[:, month].copy(), panel.due[:, month] & np.isnan(sales)
+        return cls(month, sales, before, tax, missing, base, base & panel.base[:, month - 1], base & (tax > 0))
+
+
+def _rules(panel: Panel, known: _Month, industry: int, pools: list[Ints], least: int) -> Iterator[Rule]:
+    before, tax, missing = known.before, known.tax, pools[0][known.missing[pools[0]]]
 
     # An industry has this rule even when nobody is missing: its residuals show how well it predicts.
-    level, donors = _donors(pools, matched, before, least)
+    level, donors = _donors(pools, known.matched, before, least)
     source = "carried" if not len(donors) else "ratio-parent" if level else "ratio"
     yield Rule(source, industry, missing[np.isfinite(before[missing])], donors)
 
     new = missing[np.isnan(before[missing])]
-    if not len(new):
-        return
-    if (tax[new] > 0).any() and len(donors := _donors(pools, base & (tax > 0), tax, least)[1]):
+    if (tax[new] > 0).any() and len(donors := _donors(pools, known.taxed, tax, least)[1]):
         yield Rule("tax", industry, new[tax[new] > 0], donors)
         new = new[~(tax[new] > 0)]
     for stratum in np.unique(panel.stratum[new]):
-        targets, peers = new[panel.stratum[new] == stratum], np.flatnonzero(panel.stratum == stratum)
+        targets, peers = new[panel.stratum[new] == stratum], panel.strata[stratum]
         alike = pools[0][(panel.weight[pools[0]] > CERTAIN) == (panel.weight[targets[0]] > CERTAIN)]
-        level, donors = _donors([peers[panel.industry[peers] == industry], peers, alike, *pools], base, sales, 1)
+        nearest_first = [peers[panel.industry[peers] == industry], peers, alike, *pools]
+        level, donors = _donors(nearest_first, known.base, known.sales, 1)
         if not len(donors):
-            raise NoReporters(month)
+            raise NoReporters(known.number)
         yield Rule("stratum" if level < 2 else "industry", industry, targets, donors)
 
 

@@ -44,7 +44,7 @@ class Staging(Session):
         """Takes the new rows of each table out, as Arrow tables."""
         tables = {}
         for table in RAW:
-            tables[table] = self.connection.sql(f"FROM new_{table}").to_arrow_table()
+            tables[table] = self.read_arrow(f"new_{table}")
             self.query(f"DROP TABLE new_{table}")
         return tables
 

@@ -22,6 +22,7 @@ CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "memory_limit": "3GB",
+    "arrow_large_buffer_size": True,  # the kind of text that pandas keeps
 }
 
 
@@ -73,12 +74,16 @@ class Session:
         """A table in the order in which it was written, which DuckDB keeps in a plain scan."""
         return self.query(f"SELECT {columns} FROM {table}")
 
+    def read_arrow(self, table: str) -> pa.Table:
+        """The same, for columns that are only passed on."""
+        return self.connection.sql(f"FROM {table}").to_arrow_table()
+
     def append(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
         """Adds rows by column name. Columns left out are empty, and NaN is stored as NULL."""
         if len(rows):
             self.query(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", incoming=rows)
 
-    def replace(self, table: str, rows: pd.DataFrame) -> None:
+    def replace(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
         self.query(f"DELETE FROM {table}")
         self.append(table, rows)
 
