@@ -20,10 +20,8 @@ from tillroll.timetable import REVISIONS
 @step("edit", reads=["sample", "returns", "tax", "overrides"], writes=["core_edited", "core_late"])
 def edit(run: Run) -> Tables:
     sample, overrides, sources = run.known("sample"), run.known("overrides"), run.sources("sample", "returns", "tax")
-    units, months = (
-        pd.Index(sample.unit_id.unique()).sort_values(),
-        pd.period_range(sample.first_month.min(), run.month, freq="M"),
-    )
+    units = pd.Index(sample.unit_id.unique()).sort_values()
+    months = pd.period_range(sample.first_month.min(), run.month, freq="M")
     every_return = cache(partial(Versions, run, "returns", units, months[0]))
     months = run.remembered(lambda: _surveyed(run, every_return(), months), sources, "months")
     due = units_due(sample, months)

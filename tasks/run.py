@@ -171,6 +171,6 @@ class Run:
     def _must_redo(self, code: str) -> bool:
         if self.fresh is None or self.fresh.task != self.step:
             return False
-        if self.fresh.industry is None:
+        if self.fresh.industry is None or code == TOTAL:  # the first steps have no hierarchy yet
             return True
         return not set(self.hierarchy.members(self.fresh.industry)).isdisjoint(self.hierarchy.members(code))

@@ -43,6 +43,13 @@ def test_a_rerun_for_one_industry_refits_it_and_writes_nothing(released):
     )
 
 
+@pytest.mark.parametrize("task", ["validate", "edit", "influential", "estimate", "advance"])
+def test_the_earlier_steps_can_be_rerun_for_one_industry_too(released, task):
+    run, published = release(released, fresh=Fresh(task, "04"))
+    assert not published.written
+    assert set(run.computed) == (set() if task in ("validate", "edit") else {(task, "04")})
+
+
 @pytest.mark.parametrize("month", ["2022-06", "2022-05", "2021-05"])
 def test_an_override_refits_its_industry_alone(released, month):
     def others():
