@@ -19,7 +19,7 @@ FORMS = {
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
     "european": CLEAN.replace(",", ";").replace("1234.5", "1.234,50").encode(),
     "bars": CLEAN.replace(",", "|").replace("\n", "\r").encode(),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "dressed": (
         "Returns\n\n" + CLEAN.replace("unit_id", " Unit ID") + "\nTotal,,1241.5\nSource: our office\n"
     ).encode(),
@@ -67,8 +67,8 @@ def test_own_names_and_scale(tmp_path):
         (b"unit_id,month,sale\n01,2022-05,1\n", "no column 'sales'. Did you mean 'sale'"),
         (b'unit_id,month,sales\n01,2022-05,"1,234"\n', "row 2, column sales.*decimal"),
         (b"unit_id,month,sales\n01,2022-05,1,234\n01,2022-06,5\n", "row 2.*more cells"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
-        (gzip.compress(bytes(10**6)), "limit"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
+        (gzip.compress(bytes(10**6), mtime=0), "limit"),
     ],
 )
 def test_refusals(tmp_path, monkeypatch, content, message):
