@@ -158,7 +158,8 @@ def test_the_calendar_fires_a_run_on_a_server_that_is_given(served, tmp_path):
             (run,) = wait_for(lambda: post(address, "flow_runs/filter", flow_runs=fired))
         finally:
             second.terminate()
-    assert datetime.fromisoformat(run["expected_start_time"]) == due <= datetime.fromisoformat(run["start_time"])
+    assert datetime.fromisoformat(run["expected_start_time"]) == due
+    assert datetime.fromisoformat(run["start_time"]) > due - timedelta(seconds=1)  # Prefect waits in whole seconds
     assert (folder / f"releases/{month}/v1/manifest.json").exists()
 
 
