@@ -8,6 +8,8 @@ import pandas as pd
 from tillroll.methods.common import Z90
 from tillroll.publishing.page import GREY, PALETTE, Chart
 
+LEGEND_LETTERS = 36  # that fit on a line above a small chart
+
 
 def quantity(field: str, title: str | None = None, **scale: Any) -> dict[str, Any]:
     return {
@@ -49,7 +51,11 @@ def lines(
     }
     x, y = time_axis("time"), quantity("value") if (np.abs(values) >= 1000).any() else plain("value")
     line = {"type": "line", "strokeWidth": 1.5, "invalid": "break-paths-filter-domains", "point": len(wide) < 30}
-    colour = colours("series", list(wide.columns), palette) | ({} if wide.shape[1] > 1 else {"legend": None})
+    crowded = small and sum(map(len, wide.columns)) > LEGEND_LETTERS
+    legend = None if wide.shape[1] == 1 else {"columns": 2} if crowded else {}
+    colour = colours("series", list(wide.columns), palette) | {"legend": legend}
+    if len(wide) < 8:  # so few months would be given ticks on days
+        x["axis"] |= {"tickCount": "month", "format": "%b %Y"}
     layers = [{"mark": line, "encoding": {"x": x, "y": y, "color": colour}}]
     if se is not None:
         margin = np.pad(Z90 * se.to_numpy(float), (0, len(values) - len(se)), constant_values=np.nan)
