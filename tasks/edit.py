@@ -48,5 +48,5 @@ def edit(run: Run) -> Tables:
 
 def _surveyed(run: Run, returns: Versions, months: pd.PeriodIndex) -> pd.PeriodIndex:
     """The months from the first that has a return."""
-    sales = returns.values("sales", returns.found({month: run.timetable.cutoff(month) for month in months}))
+    sales = returns.values("sales", returns.found(run.timetable.cutoffs(months)))
     return months[np.isfinite(sales).any(axis=0).argmax() :]

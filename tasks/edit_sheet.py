@@ -45,7 +45,7 @@ class Sheet:
         """`earlier` has the edited values of the months before the span."""
         run, months = self.run, self.months[span]
         is_due, stratum, certain, industry = self._design(span)
-        cutoffs = {month: run.timetable.cutoff(month) for month in months}
+        cutoffs = run.timetable.cutoffs(months)
         returns.rows["factor"] = period_factors(returns.rows.month, returns.rows.period_start, returns.rows.period_end)
         found = returns.found(cutoffs)
         found[~is_due | np.isnan(returns.values("sales", found))] = -1
@@ -76,7 +76,9 @@ class Sheet:
             "early": returns.found(deadlines, returns.rows.sales.notna().to_numpy()) >= 0,
             "tax": tax,
             "edited": values,
-            "source": np.select([np.isnan(values), replaced, edits == 2, factor != 1], range(4), 4).astype(np.int8),
+            "source": np.select(
+                [np.isnan(values), replaced, failed == "thousandfold", factor != 1], range(4), 4
+            ).astype(np.int8),
             "edit": edits,
             "override": action,
             "in_base": np.isfinite(values) & (edits == 0),

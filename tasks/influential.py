@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Ints
+from tillroll.methods.common import Ints, members_of
 from tillroll.methods.treatment import Policy, decide, mse_curve
 from tillroll.tasks.run import Job, Run
 from tillroll.tasks.step import Tables, step
@@ -83,10 +83,8 @@ def influential(run: Run) -> Tables:
 
 def _by_month(table: pd.DataFrame) -> dict[str, list[tuple[str, Ints]]]:
     """For each month in order, the industry and the rows of each of its samples' industries."""
-    cell = table.groupby(["month", "sample_id", "industry"]).ngroup().to_numpy()
-    order = np.argsort(cell.astype(np.min_scalar_type(cell.max())), kind="stable")
-    ends, months = np.bincount(cell).cumsum(), defaultdict(list)
-    examples = table.iloc[order[ends - 1]]
-    for month, industry, rows in zip(examples.month, examples.industry, np.split(order, ends[:-1]), strict=True):
+    cells = members_of(table.groupby(["month", "sample_id", "industry"]).ngroup().to_numpy())
+    examples, months = table.iloc[[rows[0] for rows in cells]], defaultdict(list)
+    for month, industry, rows in zip(examples.month, examples.industry, cells, strict=True):
         months[month].append((industry, rows))
     return months

@@ -117,8 +117,7 @@ def _internal(figures: pd.DataFrame) -> str:
 def _marked(run: Run, national: pd.DataFrame, state: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Both tables with `mark`: D, S or blank."""
     hierarchy, settings = run.hierarchy, run.settings
-    members = pd.DataFrame(hierarchy.membership(), columns=["code", "industry"])
-    largest = run.query(sql("largest_firms"), members=members)
+    largest = run.query(sql("largest_firms"), members=hierarchy.membership())
     try:
         hidden = suppression.national_disclosure(national, largest, hierarchy, settings.disclosure.p)
         known = set(hidden)

@@ -116,7 +116,10 @@ class Run:
             return session.known_at_cutoffs(DATASETS[dataset], cutoffs)
 
     def sources(self, *datasets: str, staged: Session | None = None) -> str:
-        """Stands for all that this release can know of the datasets, in the warehouse or as they are `staged`."""
+        """Stands for all that this release can know of the datasets, in the warehouse or as they are `staged`.
+
+        It is made from their rows, not their files' numbers as a step's is, because the cache can outlive a warehouse.
+        """
         with nullcontext(staged) if staged else self.warehouse.session() as session:
             return fingerprint([session.history_digest(DATASETS[name]) for name in datasets], self.month, self.as_of)
 

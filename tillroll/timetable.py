@@ -1,5 +1,6 @@
 """When a release is due, and how long each month stays open."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
@@ -46,6 +47,9 @@ class Timetable:
     def cutoff(self, month: pd.Period) -> date:
         """The last day on which a month's data may have arrived and still count in this release."""
         return self._seen_by(max(month + REVISIONS, self.annual_revision))
+
+    def cutoffs(self, months: Iterable[pd.Period]) -> dict[pd.Period, date]:
+        return {month: self.cutoff(month) for month in months}
 
     def stage(self, month: pd.Period) -> str:
         """The stage at which this release holds a surveyed month."""

@@ -46,6 +46,12 @@ def group_means(group: Ints, values: Floats) -> Floats:
     return group_sums(group, values) / np.where(count > 0, count, np.nan)
 
 
+def members_of(group: Ints) -> list[Ints]:
+    """The positions, in order, that belong to each group. Groups are numbered from 0."""
+    narrow = group.astype(np.min_scalar_type(group.max()))  # which numpy sorts by radix
+    return np.split(np.argsort(narrow, kind="stable"), np.bincount(group).cumsum()[:-1])
+
+
 def as_matrix(shape: tuple[int, int], cells: tuple[Ints, Ints], values: ArrayLike, blank: object) -> NDArray:
     """The values in their cells, given as rows and columns, and `blank` elsewhere."""
     matrix = np.full(shape, blank)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, members_of
 from tillroll.methods.hb import hidiroglou_berthelot
 from tillroll.methods.keying import keying_factors, tax_as_sales
 
@@ -55,7 +54,7 @@ def edit_returns(returns: Returns, *, u: float, a: float, c: float, earlier: Flo
         )
         current = np.where(free, np.where(factors < 1, current / 1000, current * factors), current)
         values[rows, month] = current
-        for members in pd.Series(industry).groupby(industry).indices.values():
+        for members in members_of(industry):
             flags = hidiroglou_berthelot(past[members, -1], current[members], u=u, a=a, c=c).flag
             flagged = free[members] & (flags != "")
             failed[rows[members[flagged]], month] = flags[flagged]

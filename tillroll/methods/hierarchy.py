@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import pandas as pd
+
 TOTAL = "total"
 
 
@@ -26,9 +28,10 @@ class Hierarchy:
         """The industries that sum to a code: an industry is its own only member."""
         return self.aggregates.get(code, (code,))
 
-    def membership(self) -> list[tuple[str, str]]:
+    def membership(self) -> pd.DataFrame:
         """Each code with each of its industries."""
-        return [(code, industry) for code in self.codes for industry in self.members(code)]
+        pairs = [(code, industry) for code in self.codes for industry in self.members(code)]
+        return pd.DataFrame(pairs, columns=["code", "industry"])
 
     def ancestors(self, industry: str) -> list[str]:
         """The aggregates that hold an industry, smallest first and the total last."""

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, members_of
 from tillroll.methods.design import CERTAIN
 
 SOURCES = ("ratio", "ratio-parent", "carried", "tax", "stratum", "industry")
@@ -34,7 +34,7 @@ class Panel:
     @cached_property
     def strata(self) -> list[Ints]:
         """The units of each stratum."""
-        return np.split(np.argsort(self.stratum, kind="stable"), np.bincount(self.stratum).cumsum()[:-1])
+        return members_of(self.stratum)
 
 
 @dataclass(frozen=True)

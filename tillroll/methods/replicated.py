@@ -66,23 +66,19 @@ class Replicated:
         A change's error is linearised, because a replicate of its base may come close to zero.
         """
         errors = self.errors
-        rows, estimates, ses = [np.arange(len(self.months))], [self.estimate], [_lengths(errors)]
+        rows, estimates, ses = [np.arange(len(self.months))], [self.estimate], [np.linalg.norm(errors, axis=1)]
         for lag in LAGS.values():
             now = lag + np.flatnonzero(self.estimate[:-lag] > 0)
             base = self.estimate[now - lag]
             ratio = self.estimate[now] / base
             rows.append(now)
             estimates.append(100 * (ratio - 1))
-            ses.append(100 * _lengths(errors[now] - ratio[:, None] * errors[now - lag]) / base)
+            ses.append(100 * np.linalg.norm(errors[now] - ratio[:, None] * errors[now - lag], axis=1) / base)
         columns = {
             "month": self.months.astype(str)[np.concatenate(rows)],
             "measure": np.repeat(["level", *LAGS], list(map(len, rows))),
         }
         return pd.DataFrame(columns | {"estimate": np.concatenate(estimates), "se": np.concatenate(ses)})
-
-
-def _lengths(rows: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def by_industry(table: pd.DataFrame) -> dict[str, Replicated]:

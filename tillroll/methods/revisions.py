@@ -55,8 +55,13 @@ def split_revisions(
     )
     levels = both[both.measure == "level"]
     raw = levels[levels.adjustment == "unadjusted"].set_index(KEY)
-    members = pd.DataFrame(hierarchy.membership(), columns=["code", "industry"])
-    effects = changes.merge(members).groupby(["code", "month", "cause"]).effect.sum().unstack().rename_axis(KEY)
+    effects = (
+        changes.merge(hierarchy.membership())
+        .groupby(["code", "month", "cause"])
+        .effect.sum()
+        .unstack()
+        .rename_axis(KEY)
+    )
     parts = effects.reindex(index=raw.index, columns=CAUSES).fillna(0.0)
     promoted, advance = (raw.stage_before == "advance") & (raw.stage != "advance"), raw.stage == "advance"
     parts[promoted] = 0.0

@@ -129,8 +129,7 @@ def marks(figures: pd.DataFrame, keys: list[str], hidden: set, poor: set, settin
 def poorly_reported(totals: pd.DataFrame, hierarchy: Hierarchy, release: str, least: float) -> set[tuple[str, str]]:
     """Preliminary and later levels of which too little was reported."""
     totals = totals[totals.in_force & (totals.month < release)].assign(reported=lambda t: t.estimate * t.reported_share)
-    members = pd.DataFrame(hierarchy.membership(), columns=["code", "industry"])
-    sums = totals.merge(members).groupby(["code", "month"])[["reported", "estimate"]].sum()
+    sums = totals.merge(hierarchy.membership()).groupby(["code", "month"])[["reported", "estimate"]].sum()
     return set(sums.index[100 * sums.reported < least * sums.estimate])
 
 

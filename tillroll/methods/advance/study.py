@@ -33,7 +33,7 @@ def propensities(deck: Deck, sales: Floats, early: Bools) -> Floats:
     return np.clip(group_means(group, early.astype(float)), *PROPENSITIES)
 
 
-def _month(history: History, month: int, *, draws: int, seed: int, detail: bool) -> dict[str, np.ndarray]:
+def _month(history: History, month: int, *, draws: int, seed: int, detail: bool) -> list[dict[str, np.ndarray]]:
     """For each industry (by position) and method, the errors of the link and of the units over random nonresponse.
 
     The truth is the link of the units that did report. `detail` adds the units' errors, the test and the concentration.
@@ -84,7 +84,7 @@ def _month(history: History, month: int, *, draws: int, seed: int, detail: bool)
                 )
             columns |= {"wilcoxon_p": _wilcoxon(links - plain), "herfindahl": _herfindahl(history, month)}
         parts.append(columns)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return parts
 
 
 def _wilcoxon(differences: Floats) -> Floats:
@@ -125,7 +125,8 @@ def choose_policy(errors: pd.DataFrame) -> tuple[str, str]:
 
 def simulate(history: History, months: Sequence[int], *, draws: int, seed: int, detail: bool = True) -> pd.DataFrame:
     """A row for each month, industry and method; see `_month`."""
-    if not (parts := [_month(history, month, draws=draws, seed=seed, detail=detail) for month in months]):
+    parts = [part for month in months for part in _month(history, month, draws=draws, seed=seed, detail=detail)]
+    if not parts:
         return pd.DataFrame(columns=["industry", "method", "mae", "month"])
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return pd.DataFrame(columns).dropna(subset="mae").reset_index(drop=True)
