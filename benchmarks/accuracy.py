@@ -20,8 +20,8 @@ from tillroll.evidence import compare_survey
 from tillroll.flows.order import run_steps
 from tillroll.methods.scoring import Comparison, headline, pool
 from tillroll.methods.scoring.scores import coverage
+from tillroll.runtime.run import Run
 from tillroll.simulation import simulate
-from tillroll.tasks.run import Run
 
 METHODS = {"papers": ("certainty", "msrs"), "defaults": ("auto", "best")}
 

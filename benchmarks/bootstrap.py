@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods import bootstrap_weights
-from tillroll.methods.imputation_error import weighted_totals
+from tillroll.methods.imputation.error import weighted_totals
 
 PEER = """
 suppressMessages(library(survey)); d <- read.csv(commandArgs(TRUE)[1])

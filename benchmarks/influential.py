@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.treatment import Policy, decide
+from tillroll.methods.influential.treatment import Policy, decide
 
 SAMPLES, STRATA = 1000, ((40, 40), (400, 80), (1560, 80), (4000, 80))  # size and sample, from the largest firms down
 

@@ -1,1 +1,1 @@
-"""The schedule, and the deployments that the Prefect UI shows."""
+"""The schedule, the deployments that the Prefect UI shows, and the server that serves them."""

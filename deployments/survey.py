@@ -10,7 +10,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from tillroll.flows import monthly as flows
 from tillroll.schemas.settings import load_settings
-from tillroll.schemas.settings.core import Calendar
+from tillroll.schemas.settings.calendar import Calendar
 from tillroll.timetable import due_date
 
 MONTHS_AHEAD = 240

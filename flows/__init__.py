@@ -1,1 +1,1 @@
-"""Prefect flows: the order of the steps, nothing else."""
+"""Prefect flows: the graph of the steps, nothing else."""

@@ -11,16 +11,18 @@ import pandas as pd
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture, wait
 from prefect.runtime import flow_run
 from pydantic import Field
+from threadpoolctl import threadpool_limits
 
 from tillroll.errors import MONTH_PATTERN, Refusal
-from tillroll.flows.attend import Reporter, attended, plain_errors
-from tillroll.flows.order import STEPS, step_function
+from tillroll.flows.order import STEPS, graph
 from tillroll.releases import released_as_of
+from tillroll.runtime.attend import Reporter, attended, plain_errors
+from tillroll.runtime.run import Fresh, Run
 from tillroll.schemas.settings import load_settings
 from tillroll.tasks.publish import Published
-from tillroll.tasks.run import Fresh, Run
 
 Month = Annotated[str, Field(pattern=MONTH_PATTERN, examples=["2022-06"])]
 TaskName = Literal[STEPS]  # type: ignore[valid-type]
@@ -31,14 +33,26 @@ terminal: ContextVar[tuple[Callable[[str], object], Callable[[str], object]] | N
 )
 
 
-def _as_task(name: str, run: Run) -> Any:
+def _submit(run: Run, name: str, parents: list[PrefectFuture[Any]]) -> PrefectFuture[Any]:
     """The task takes no parameters: returns pass through the warehouse and never through Prefect."""
 
     def work() -> Any:
-        with plain_errors(run):
-            return step_function(name)(run)
+        with plain_errors(run, name):
+            return graph().steps[name](run)
 
-    return task(name=name, task_run_name=f"{name} {run.month}", cache_policy=NO_CACHE, persist_result=False)(work)()
+    own = task(name=name, task_run_name=f"{name} {run.month}", cache_policy=NO_CACHE, persist_result=False)(work)
+    return own.submit(wait_for=parents, return_state=False)
+
+
+def _run_graph(run: Run) -> Published:
+    """Each step starts when those that it reads from have ended. A failure stops only the steps that need it."""
+    futures: dict[str, PrefectFuture[Any]] = {}
+    # One thread of linear algebra, so that the last bits of a figure do not depend on what runs beside it.
+    with threadpool_limits(1), run.warehouse.lingering():
+        for name in STEPS:
+            futures[name] = _submit(run, name, [futures[parent] for parent in graph().parents(name)])
+        wait(list(futures.values()))
+    return [future.result() for future in futures.values()][-1]
 
 
 @flow(name="release", flow_run_name="release {month}", persist_result=False)
@@ -48,7 +62,7 @@ def release(
     """Makes one month's release from what was known on the as-of date."""
     logger = get_run_logger()
     show, say = terminal.get() or (logger.debug, logger.warning)
-    observer = Reporter(Path(folder), month, show)
+    observer = Reporter(Path(folder), month, show, lambda level, text: get_run_logger().log(level, "%s", text))
     run = Run.of(Path(folder), month, as_of, fresh=Fresh(fresh, industry) if fresh else None, observer=observer)
     if (
         industry
@@ -57,7 +71,7 @@ def release(
     ):
         raise Refusal(f"There is no industry {industry!r}. Choose from: {', '.join(run.settings.industries)}.")
     with attended(run, say):
-        published: Published = [_as_task(name, run) for name in STEPS][-1]
+        published = _run_graph(run)
         tables = {
             "headline": published.summary,
             "validation": run.read("core_notes", "step, level, industry, text"),

@@ -1,36 +1,40 @@
-"""The steps of a release, in order. Nothing here needs Prefect, so tests and studies can run them directly."""
+"""The graph of the steps in `tasks`. Nothing here needs Prefect, so tests and studies can run them directly."""
 
-from collections.abc import Callable
+from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from pkgutil import iter_modules
+from typing import Any
 
-if TYPE_CHECKING:
-    from tillroll.tasks.run import Run
+from threadpoolctl import threadpool_limits
 
-STEPS = (
-    "ingest",
-    "validate",
-    "edit",
-    "influential",
-    "impute",
-    "estimate",
-    "advance",
-    "benchmark",
-    "daily",
-    "adjust",
-    "impute-stores",
-    "composite",
-    "review",
-    "publish",
-)
+from tillroll import tasks
+from tillroll.runtime.graph import Graph
+from tillroll.runtime.run import Run
 
 
-def step_function(name: str) -> Callable[["Run"], Any]:
-    """Each step lives in the module of `tasks` that has its name."""
-    module = name.replace("-", "_")
-    return getattr(import_module(f"tillroll.tasks.{module}"), module)
+@cache
+def graph() -> Graph:
+    """Each module of `tasks` holds the step of its name."""
+    names = [module.name for module in iter_modules(tasks.__path__)]
+    return Graph(getattr(import_module(f"{tasks.__name__}.{name}"), name) for name in names)
 
 
-def run_steps(run: "Run", through: str = "publish") -> Any:
-    """Runs the steps up to the one named, and returns what that one gives."""
-    return [step_function(name)(run) for name in STEPS[: STEPS.index(through) + 1]][-1]
+STEPS = tuple(graph().steps)
+
+
+def run_steps(run: Run, through: str = "publish") -> Any:
+    """Runs the steps up to the one named, one at a time, and returns what that one gives.
+
+    After a failure the steps that do not need the failed one are still done and kept, and then it is raised.
+    """
+    results, failures = {}, dict[str, Exception]()
+    with threadpool_limits(1), run.warehouse.lingering():
+        for name in STEPS[: STEPS.index(through) + 1]:
+            if graph().needs[name].isdisjoint(failures):
+                try:
+                    results[name] = graph().steps[name](run)
+                except Exception as failure:
+                    failures[name] = failure
+    for first in failures.values():
+        raise first
+    return results[through]

@@ -52,6 +52,7 @@ AREA = Column("area", "code")
 MONTH = Column("month", "month")
 SALES = Column("sales", "number", blanks=True, minimum=0)
 TAX = Column("tax", "number", blanks=True, minimum=0)
+PERIOD = (Column("period_start", "date", optional=True), Column("period_end", "date", optional=True))
 
 DATASETS = {
     dataset.name: dataset
@@ -74,14 +75,11 @@ DATASETS = {
             strict=True,
         ),
         Dataset(
+            "successions", (UNIT, Column("successor_id", "code"), MONTH), key=("unit_id", "successor_id"), strict=True
+        ),
+        Dataset(
             "returns",
-            (
-                UNIT,
-                MONTH,
-                SALES,
-                Column("period_start", "date", optional=True),
-                Column("period_end", "date", optional=True),
-            ),
+            (UNIT, MONTH, SALES, *PERIOD),
             key=("unit_id", "month"),
             period="month",
         ),
@@ -109,8 +107,15 @@ DATASETS = {
         Dataset("tax_totals", (INDUSTRY, MONTH, TAX), key=("industry", "month"), period="month", strict=True),
         Dataset(
             "benchmarks",
-            (INDUSTRY, Column("year", "integer", minimum=1900), SALES),
-            key=("industry", "year"),
+            (INDUSTRY, Column("year", "integer", minimum=1900), SALES, *PERIOD),
+            key=("industry", "year", "period_start"),
+            strict=True,
+        ),
+        Dataset(
+            "prices",
+            (INDUSTRY, MONTH, Column("price", "number", blanks=True, minimum=0)),
+            key=("industry", "month"),
+            period="month",
             strict=True,
         ),
         Dataset("history", (INDUSTRY, MONTH, SALES), key=("industry", "month"), period="month", strict=True),
@@ -133,6 +138,12 @@ DATASETS = {
             (Column("series", "code"), Column("date", "date"), Column("sales", "number", blanks=True)),
             key=("series", "date"),
             period="date",
+        ),
+        Dataset(
+            "waivers",
+            (FIRM, Column("first_month", "month", optional=True), Column("last_month", "month", optional=True)),
+            key=("firm_id", "first_month"),
+            strict=True,
         ),
     )
 }

@@ -9,8 +9,8 @@ from tillroll.methods.seasonal import LONGEST
 from tillroll.methods.seasonal.fit import Fit, adjust_replicates, fit_series
 from tillroll.methods.seasonal.model import SHORTEST, Options, holidays_of, pick_model
 from tillroll.methods.seasonal.variance import adjusted_errors, adjusted_figures, movement_tests
-from tillroll.tasks.run import Job, Level, Run
-from tillroll.tasks.step import Tables, step
+from tillroll.runtime.context import Context, Job, Level
+from tillroll.runtime.step import Tables, step
 from tillroll.timetable import REVISIONS
 
 CHUNK = 100  # replicates to a job
@@ -18,10 +18,10 @@ CHUNK = 100  # replicates to a job
 
 @step(
     "adjust",
-    reads=["core_series", "core_daily_regressors"],
-    writes=["core_adjusted", "core_seasonal", "core_movements"],
+    reads=["core_industries", "core_series", "core_daily_regressors"],
+    writes=["core_adjusted", "core_seasonal", "core_movements", "core_derived"],
 )
-def adjust(run: Run) -> Tables:
+def adjust(run: Context) -> Tables:
     table = run.read("core_series")
     raw = by_industry(table[table.month > str(run.month - LONGEST)])
     months = next(iter(raw.values())).months
@@ -67,7 +67,7 @@ def adjust(run: Run) -> Tables:
     }
 
 
-def _options(run: Run) -> dict[str, Options]:
+def _options(run: Context) -> dict[str, Options]:
     holidays, daily = holidays_of(run.settings.calendar.country), {}
     for code, rows in run.read("core_daily_regressors").groupby("industry"):
         wide = rows.pivot(index="month", columns="regressor", values="value")
@@ -78,7 +78,7 @@ def _options(run: Run) -> dict[str, Options]:
 
 
 def _replicates(
-    run: Run, raw: dict[str, Replicated], fits: dict[str, Fit], options: dict[str, Options]
+    run: Context, raw: dict[str, Replicated], fits: dict[str, Fit], options: dict[str, Options]
 ) -> dict[str, Floats | None]:
     """None for an industry on one of whose replicates X-13 failed."""
     jobs = []
@@ -106,7 +106,7 @@ def _described(industry: str, fit: Fit) -> dict[str, object]:
     return {"industry": industry, **fit.model.described(), **blank, **fit.diagnostics}
 
 
-def _note_trouble(run: Run, diagnostics: pd.DataFrame, adjusted: pd.DataFrame) -> None:
+def _note_trouble(run: Context, diagnostics: pd.DataFrame, adjusted: pd.DataFrame) -> None:
     for row in diagnostics[diagnostics.trouble != ""].itertuples():
         level: Level = "info" if row.rung == "airline" and not run.settings.seasonal.pins(row.industry) else "warning"
         run.note(f"Seasonal adjustment is on the rung '{row.rung}' ({row.trouble}).", level, row.industry)

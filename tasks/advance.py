@@ -10,21 +10,21 @@ from tillroll.methods.advance.deck import History
 from tillroll.methods.advance.errors import forecast_correlation
 from tillroll.methods.advance.estimate import Advance, industry_advance
 from tillroll.methods.common import Floats, positions
-from tillroll.methods.design import sample_design
-from tillroll.methods.periods import conversion_draws
-from tillroll.tasks.advance_history import load_history
-from tillroll.tasks.run import Job, Run
-from tillroll.tasks.step import Tables, step
+from tillroll.methods.editing.periods import conversion_draws
+from tillroll.methods.sampling.design import sample_design
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.step import Tables, step
+from tillroll.tables.advance_history import load_history
 
 STUDIED = 24  # the months from which `auto` chooses
 
 
 @step(
     "advance",
-    reads=["core_units", "core_totals", "core_linked", "sample"],
+    reads=["core_industries", "core_units", "core_totals", "core_linked", "sample"],
     writes=["core_advance", "core_advance_units", "core_advance_choices"],
 )
-def advance(run: Run) -> Tables:
+def advance(run: Context) -> Tables:
     if str(run.month) in set(run.read("core_linked", "month").month):
         run.note("This is the survey's first month, so its advance estimate is the weighted total.", "skipped")
         return {}
@@ -58,7 +58,7 @@ def advance(run: Run) -> Tables:
     }
 
 
-def _jobs(run: Run, history: History, names: pd.Index) -> list[Job]:
+def _jobs(run: Context, history: History, names: pd.Index) -> list[Job]:
     setting, industries, last = run.settings.advance.imputation, run.hierarchy.industries, len(history.months) - 1
     policies = [setting if isinstance(setting, str) else setting.get(code, "auto") for code in industries]
     surveyed = np.isfinite(history.values).sum(axis=0)
@@ -80,7 +80,7 @@ def _jobs(run: Run, history: History, names: pd.Index) -> list[Job]:
     return jobs
 
 
-def _conversion_errors(run: Run) -> Floats:
+def _conversion_errors(run: Context) -> Floats:
     """Industries x replicates: the relative error that converted periods leave in the link."""
     months = pd.period_range(end=run.month, periods=2)
     cv = run.read("core_totals").query("in_force").pivot(index="industry", columns="month", values="conversion_cv")
@@ -88,7 +88,7 @@ def _conversion_errors(run: Run) -> Floats:
     return (both * [-1, 1]) @ conversion_draws(run.settings.seed, months, run.settings.variance.replicates)
 
 
-def _link(run: Run, industry: str, results: Mapping[str, Advance]) -> tuple[float, str]:
+def _link(run: Context, industry: str, results: Mapping[str, Advance]) -> tuple[float, str]:
     """The industry's own link, else that of the nearest aggregate that has one, with its flag."""
     for code in (industry, *run.hierarchy.ancestors(industry)):
         top, bottom = np.sum([results[own].sums[results[industry].policy] for own in run.hierarchy.members(code)], 0)

@@ -4,17 +4,21 @@ import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.benchmarking import benchmark_factors
 from tillroll.methods.common import Floats
+from tillroll.methods.estimation.benchmarking import benchmark_factors
 from tillroll.methods.replicated import Replicated, by_industry, join_flags, significance_flags, with_aggregates
-from tillroll.tasks.run import Run
-from tillroll.tasks.step import Tables, step
+from tillroll.runtime.context import Context
+from tillroll.runtime.step import Tables, step
 
 WIDEST = 10  # a benchmark this many times the survey's own total, or its inverse, is on another scale
 
 
-@step("benchmark", reads=["core_linked", "core_advance", "benchmarks"], writes=["core_series", "core_unadjusted"])
-def benchmark(run: Run) -> Tables:
+@step(
+    "benchmark",
+    reads=["core_industries", "core_linked", "core_advance", "benchmarks"],
+    writes=["core_series", "core_unadjusted"],
+)
+def benchmark(run: Context) -> Tables:
     linked, advance = run.read("core_linked"), run.read("core_advance").set_index("industry")
     benchmarks = run.known("benchmarks", run.timetable.revision_cutoff).dropna(subset="sales")
     if benchmarks.empty:
@@ -42,7 +46,7 @@ def benchmark(run: Run) -> Tables:
     return {name: table.assign(stage=table.month.map(stages)) for name, table in tables.items()}
 
 
-def _factors(run: Run, industry: str, series: Replicated, benchmarks: pd.DataFrame) -> Floats:
+def _factors(run: Context, industry: str, series: Replicated, benchmarks: pd.DataFrame) -> Floats:
     """For the whole years that had ended by the annual revision."""
     years = benchmarks.year.to_numpy(int)[:, None] == series.months.year.to_numpy()
     usable = (years.sum(axis=1) == 12) & (benchmarks.year < run.timetable.annual_revision.year).to_numpy()

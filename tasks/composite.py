@@ -6,14 +6,18 @@ import pandas as pd
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.replicated import by_industry, with_aggregates
 from tillroll.methods.state.composite import ESTIMATORS, blend, lag_covariances, summed, yearly_changes
-from tillroll.tasks.run import Run
-from tillroll.tasks.step import Tables, step
+from tillroll.runtime.context import Context
+from tillroll.runtime.step import Tables, step
 
 KEY = ["industry", "area", "month"]
 
 
-@step("composite", reads=["core_stores", "core_store_firms", "core_series"], writes=["core_state", "core_state_firms"])
-def composite(run: Run) -> Tables:
+@step(
+    "composite",
+    reads=["core_industries", "core_stores", "core_store_firms", "core_series"],
+    writes=["core_state", "core_state_firms"],
+)
+def composite(run: Context) -> Tables:
     stores = run.read("core_stores")
     if stores.empty:
         return {}

@@ -9,8 +9,8 @@ from tillroll.errors import Refusal
 from tillroll.methods.daily import DailyFit, Holiday, choose_holidays, fit_daily
 from tillroll.methods.daily.spectrum import weekly_peak
 from tillroll.methods.daily.windows import monthly_regressor
-from tillroll.tasks.run import Job, Run
-from tillroll.tasks.step import Tables, step
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.step import Tables, step
 from tillroll.timetable import REVISIONS
 
 MONTHS_AHEAD = 48  # a year of releases, and X-13's forecasts beyond them
@@ -18,10 +18,10 @@ MONTHS_AHEAD = 48  # a year of releases, and X-13's forecasts beyond them
 
 @step(
     "daily",
-    reads=["daily", "core_series"],
+    reads=["core_industries", "daily", "core_series"],
     writes=["core_daily_components", "core_daily_effects", "core_daily_models", "core_daily_regressors"],
 )
-def daily(run: Run) -> Tables:
+def daily(run: Context) -> Tables:
     current = _series(run, run.as_of, run.month)
     if not current:
         run.note("There is no daily dataset, so no daily model is fitted.", "skipped")
@@ -53,13 +53,13 @@ def fit_or_cause(**arguments: Any) -> DailyFit | str:
         return str(error)
 
 
-def _series(run: Run, as_of: date, last: pd.Period) -> dict[str, pd.Series]:
+def _series(run: Context, as_of: date, last: pd.Period) -> dict[str, pd.Series]:
     rows = run.known("daily", as_of)
     rows = rows.set_index(pd.to_datetime(rows.date))
     return {str(name): own.sales for name, own in rows[rows.index <= last.end_time].groupby("series")}
 
 
-def _fit(run: Run, series: dict[str, pd.Series], holidays: list[Holiday], otherwise: str) -> dict[str, DailyFit]:
+def _fit(run: Context, series: dict[str, pd.Series], holidays: list[Holiday], otherwise: str) -> dict[str, DailyFit]:
     settings, jobs, fits = run.settings.daily, [], {}
     shared = settings.model_dump(include={"trend", "weekly", "find_outliers"}) | {"holidays": holidays}
     for name, sales in series.items():
@@ -74,7 +74,7 @@ def _fit(run: Run, series: dict[str, pd.Series], holidays: list[Holiday], otherw
     return fits
 
 
-def _regressors(run: Run, holidays: list[Holiday]) -> list[pd.DataFrame]:
+def _regressors(run: Context, holidays: list[Holiday]) -> list[pd.DataFrame]:
     """From the days known at the last annual revision, so that the seasonal models stay frozen until the next."""
     frozen_to = run.timetable.annual_revision - REVISIONS
     known = _series(run, run.timetable.revision_cutoff, frozen_to)

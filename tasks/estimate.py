@@ -7,20 +7,25 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Floats, as_matrix, positions
-from tillroll.methods.design import sample_design
-from tillroll.methods.estimation import Task, TaxGroup, Totals, industry_replicates, sample_totals
-from tillroll.methods.linking import link_replicated
-from tillroll.methods.periods import conversion_cv, conversion_draws
+from tillroll.methods.editing.periods import conversion_cv, conversion_draws
+from tillroll.methods.estimation.linking import link_replicated
+from tillroll.methods.estimation.totals import Task, TaxGroup, Totals, industry_replicates, sample_totals
+from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.replicated import Replicated, standard_error
-from tillroll.tasks.panels import COLUMNS, SamplePanel, imputed_panels, industries_of
-from tillroll.tasks.run import Job, Run
-from tillroll.tasks.step import Tables, step
+from tillroll.methods.sampling.design import sample_design
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.step import Tables, step
+from tillroll.tables.panels import COLUMNS, SamplePanel, imputed_panels, industries_of
 
 OWN_COLUMNS = ["source = 'converted' AS converted", "CASE WHEN edited IS NOT NULL THEN value END AS observed"]
 
 
-@step("estimate", reads=["core_units", "sample", "tax_totals", "history"], writes=["core_totals", "core_linked"])
-def estimate(run: Run) -> Tables:
+@step(
+    "estimate",
+    reads=["core_industries", "core_units", "sample", "tax_totals", "history"],
+    writes=["core_totals", "core_linked"],
+)
+def estimate(run: Context) -> Tables:
     table, sample = run.read("core_units", ", ".join(COLUMNS + OWN_COLUMNS)), run.known("sample")
     industries, tables, segments = industries_of(run, table), [], []
     # The imputation is repeated for its rules, which each replicate applies afresh.
@@ -56,7 +61,7 @@ def estimate(run: Run) -> Tables:
 
 
 def _totals(
-    run: Run, panel: SamplePanel, sample: pd.DataFrame, industries: list[str], groups: list[TaxGroup]
+    run: Context, panel: SamplePanel, sample: pd.DataFrame, industries: list[str], groups: list[TaxGroup]
 ) -> Totals:
     """The design is that of the whole sample, whose firms belong to their strata even when dead or unborn."""
     design = sample_design(sample)
@@ -75,10 +80,10 @@ def _totals(
 
     inputs = panel.panel, groups, design.of(positions(panel.units.index, sample.unit_id))
     make = partial(sample_totals, panel.panel, panel.imputed, *inputs[1:], replicate)
-    return run.remembered(make, inputs, panel.sample_id, industries, months)
+    return run.compute(lambda: make(), [Job(TOTAL, {}, (inputs, panel.sample_id, industries, months))], "samples")[0]
 
 
-def _tax_groups(run: Run, industries: list[str], months: pd.PeriodIndex) -> list[TaxGroup]:
+def _tax_groups(run: Context, industries: list[str], months: pd.PeriodIndex) -> list[TaxGroup]:
     """Each industry that has tax totals, then each aggregate that has them and whose industries do not."""
     if not run.settings.estimation.calibrate:
         return []
@@ -116,7 +121,7 @@ def _table(
     return table.assign(sample_id=panel.sample_id, in_force=np.tile(panel.in_force[1:], len(industries)))
 
 
-def _note_calibration(run: Run, totals: pd.DataFrame) -> None:
+def _note_calibration(run: Context, totals: pd.DataFrame) -> None:
     if (totals.flag == "").all() and (totals.calibration == 1).all() and run.settings.estimation.calibrate:
         run.note("No tax_totals were given, so the totals are not calibrated.", "skipped")
     flagged = totals[(totals.flag != "") & (totals.month < str(run.month))]
@@ -129,7 +134,7 @@ def _note_calibration(run: Run, totals: pd.DataFrame) -> None:
         )
 
 
-def _history(run: Run, start: pd.Period) -> pd.DataFrame:
+def _history(run: Context, start: pd.Period) -> pd.DataFrame:
     """The unbroken run of months before the first sample that every industry has, and its first month if given."""
     known = run.known("history").dropna(subset="sales")
     wide = known.pivot(index="month", columns="industry", values="sales").reindex(columns=run.hierarchy.industries)
@@ -143,7 +148,7 @@ def _history(run: Run, start: pd.Period) -> pd.DataFrame:
     return wide.reindex(pd.period_range(first, start, freq="M").astype(str))
 
 
-def _linked(run: Run, industry: str, parts: list[Replicated], history: pd.Series) -> Replicated:
+def _linked(run: Context, industry: str, parts: list[Replicated], history: pd.Series) -> Replicated:
     settings, columns = run.settings.estimation, []
     for old, new in zip(parts, parts[1:], strict=False):
         lam = settings.lam

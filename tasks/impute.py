@@ -5,10 +5,10 @@ import pandas as pd
 import pyarrow as pa
 
 from tillroll.methods.common import positions
-from tillroll.methods.imputation import SOURCES
-from tillroll.tasks.panels import COLUMNS, imputed_panels
-from tillroll.tasks.run import Run
-from tillroll.tasks.step import Tables, step
+from tillroll.methods.imputation.ratio import SOURCES
+from tillroll.runtime.context import Context
+from tillroll.runtime.step import Tables, step
+from tillroll.tables.panels import COLUMNS, imputed_panels
 
 FALLBACKS = {
     "ratio-parent": "too few matched reporters, so the ratio was borrowed from an aggregate",
@@ -16,10 +16,9 @@ FALLBACKS = {
 }
 
 
-@step("impute", reads=["core_edited", "core_treated"], writes=["core_units"])
-def impute(run: Run) -> Tables:
-    with run.warehouse.session() as session:
-        whole, treated = session.read_arrow("core_edited"), session.read("core_treated")
+@step("impute", reads=["core_industries", "core_edited", "core_treated"], writes=["core_units"])
+def impute(run: Context) -> Tables:
+    whole, treated = run.read_arrow("core_edited"), run.read("core_treated")
     table = whole.select([*COLUMNS, "edited", "source"]).to_pandas(split_blocks=True, categories=["source"])
     # Few units are ever treated, and only their rows are matched.
     candidates = table.loc[positions(table.unit_id, treated.unit_id) >= 0, ["sample_id", "unit_id", "month"]]
@@ -36,6 +35,7 @@ def impute(run: Run) -> Tables:
     recent = source.isin(FALLBACKS) & table.in_force & (table.month == str(run.month - 1))
     for industry, rule in dict.fromkeys(zip(table.industry[recent], source[recent], strict=True)):
         run.note(f"{run.month - 1}: {FALLBACKS[rule]}.", "warning" if rule == "carried" else "info", industry)
+    run.log(f"Imputed {(missing & kept).sum():,} of {kept.sum():,} values.")
     units = whole.drop_columns("source")
     for name, column in {
         "value": value,

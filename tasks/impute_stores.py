@@ -1,5 +1,6 @@
 """Fits the store model of each state industry and month, and sums what is observed and modelled by area."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -8,15 +9,16 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from tillroll.compute.fingerprint import fingerprint
 from tillroll.engines.stan import has_cmdstan
 from tillroll.errors import Refusal
 from tillroll.methods.common import Floats, derive_seed
+from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.state.cells import Cell, Pooled, area_sums, prepared
 from tillroll.methods.state.model import fit_stores, icar_basis
-from tillroll.tasks.register import Register, frame_outline
-from tillroll.tasks.run import Job, Run
-from tillroll.tasks.step import Tables, step
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.fingerprint import fingerprint
+from tillroll.runtime.step import Tables, step
+from tillroll.tables.register import Register, frame_outline
 from tillroll.warehouse import sql
 
 SOURCES = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms"]
@@ -24,10 +26,11 @@ WRITES = ["core_stores", "core_store_firms", "core_store_fits"]
 Rows = dict[str, list[pd.DataFrame]]
 
 
-@step("impute-stores", reads=[*SOURCES, "core_units", "core_totals"], writes=WRITES)
-def impute_stores(run: Run) -> Tables:
+@step("impute-stores", reads=["core_industries", *SOURCES, "core_units", "core_totals"], writes=WRITES)
+def impute_stores(run: Context) -> Tables:
     sources = run.sources(*SOURCES)
-    outline, totals = run.remembered(partial(frame_outline, run), sources), run.read("core_totals").query("in_force")
+    (outline,) = run.compute(frame_outline, [Job(TOTAL, {"run": run}, sources)], "areas")
+    totals = run.read("core_totals").query("in_force")
     surveyed = set(totals.month.unique())
     months = pd.period_range(end=run.month - 1, periods=run.settings.state.months)
     spans = [[own for own in (month, month - 12) if str(own) in surveyed] for month in months if str(month) in surveyed]
@@ -55,7 +58,7 @@ def impute_stores(run: Run) -> Tables:
 class _Work:
     """`register` reads that of the given state industries. `source` names all that is the same for every month."""
 
-    run: Run
+    run: Context
     codes: tuple[str, ...]
     register: Callable[[tuple[str, ...]], Register]
     basis: Floats
@@ -76,17 +79,23 @@ class _Work:
         def prepare(codes: tuple[str, ...], pooled: Pooled | None = None) -> tuple[list[list[Cell]], Pooled | None]:
             return prepared(self.register(codes).pairs(months, units, national), best=self.best, pooled=pooled)
 
-        def make(stale: list[str]) -> list[Rows]:
-            everything = cache(partial(prepare, self.codes))
-            codes, pooled = tuple(stale), run.remembered(lambda: everything()[1], shared)
-            pairs, _ = everything() if codes == self.codes else prepare(codes, pooled)
-            return self._fitted(pairs, self.register(codes))
+        everything, preparing = cache(partial(prepare, self.codes)), threading.Lock()
+
+        def make(code: str) -> Rows:
+            with preparing:
+                (pooled,) = run.compute(lambda: everything()[1], [Job(TOTAL, {}, shared)], "pooled sizes")
+                codes = self.codes if everything.cache_info().currsize else (code,)
+                pairs, _ = everything() if codes == self.codes else prepare(codes, pooled)
+                register = self.register(codes)
+            return self._fitted([pairs[codes.index(code)]], register)[0]
 
         def own(table: pd.DataFrame, code: str) -> pd.DataFrame:
             return table[table.industry.isin(run.hierarchy.members(code))].reset_index(drop=True)
 
         inputs = {code: (shared, [own(table, code) for table in (national, *units)]) for code in self.codes}
-        return list(run.remembered_each(make, inputs).values())
+        return run.compute(
+            make, [Job(code, {"code": code}, key) for code, key in inputs.items()], f"areas for {months[0]}"
+        )
 
     def _fitted(self, pairs: list[list[Cell]], register: Register) -> list[Rows]:
         run, month = self.run, pairs[0][0].month
@@ -112,7 +121,7 @@ def _rows(job: Job, results: list[tuple[pd.DataFrame, pd.DataFrame]], register: 
     return tables
 
 
-def _engine(run: Run) -> str:
+def _engine(run: Context) -> str:
     wanted = run.settings.state.engine
     if wanted != "stanli" and has_cmdstan():
         return "cmdstan"
@@ -121,7 +130,7 @@ def _engine(run: Run) -> str:
     return "stanli"
 
 
-def _codes(run: Run) -> list[str]:
+def _codes(run: Context) -> list[str]:
     settings, hierarchy = run.settings, run.hierarchy
     for code in set(settings.state.industries) - {*hierarchy.codes[1:], *settings.industries, *settings.aggregates}:
         raise Refusal(f"survey.toml, state.industries: {code!r} is no industry or aggregate. Remove it.")
@@ -132,7 +141,7 @@ def _codes(run: Run) -> list[str]:
     return codes
 
 
-def _job(run: Run, cell: Cell, basis: Floats, engine: str) -> Job:
+def _job(run: Context, cell: Cell, basis: Floats, engine: str) -> Job:
     arguments = {
         "training": cell.training(basis, best=run.settings.state.method == "best"),
         "terms": run.settings.state.terms(cell.code, str(cell.month)),

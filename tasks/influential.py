@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Ints, members_of
-from tillroll.methods.treatment import Policy, decide, mse_curve
-from tillroll.tasks.run import Job, Run
-from tillroll.tasks.step import Tables, step
+from tillroll.methods.influential.treatment import Policy, decide, mse_curve
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.step import Tables, step
 
 COLUMNS = "sample_id, unit_id, industry, month, weight, advance_weight, in_force, edited, override"
 TABLES = ["core_treated", "core_influence", "core_influence_units", "core_influence_curves"]
@@ -16,7 +16,7 @@ MEMORY = 12  # months for which a unit's last positive value serves as its x
 
 
 @step("influential", reads=["core_edited"], writes=TABLES)
-def influential(run: Run) -> Tables:
+def influential(run: Context) -> Tables:
     table = run.read("core_edited", COLUMNS)
     unit, names = pd.factorize(table.unit_id)
     last, age = np.full(len(names), np.nan), np.zeros(len(names))
@@ -62,6 +62,7 @@ def influential(run: Run) -> Tables:
     table = table.assign(weight=weight, x=x, y=edited, value=values, treated=values, queued=queued)
     treated = table[np.isfinite(edited) & (values != edited)]
     treated = treated.assign(treatment=treated.industry.map(labels))
+    run.log(f"Treated {len(treated):,} values.")
     listed = in_force & (status > 0) & (queued | ((table.month == str(run.month - 1)) & (weight > 1)))
     units = table[listed].assign(status=np.array(list(statuses))[status[listed]])
     curves = [

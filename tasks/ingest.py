@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from tillroll.compute.fingerprint import fingerprint
 from tillroll.errors import Refusal
 from tillroll.readers import Parsed, read_table, scan_inbox
+from tillroll.runtime.context import Context
+from tillroll.runtime.fingerprint import fingerprint
+from tillroll.runtime.step import step
 from tillroll.schemas.datasets import DATASETS, REQUIRED, Dataset
 from tillroll.schemas.settings import Settings
-from tillroll.tasks.run import Run
-from tillroll.tasks.step import working
 from tillroll.warehouse import Warehouse, dataset_sql
 from tillroll.warehouse.staging import staging
 
@@ -41,10 +41,12 @@ def _reading_hash(settings: Settings, dataset: Dataset, known: object) -> str:
     return fingerprint([settings.source(dataset.name, name) for name in dataset.names], settings.reading, known)
 
 
-def ingest(run: Run) -> None:
-    with working(run, "ingest") as outcome:
-        run.delivery = run.delivery or read_inbox(run.folder, run.settings)
-        outcome.reused = not run.delivery
+@step("ingest", reads=[], writes=["delivery"], stored=False)
+def ingest(context: Context) -> None:
+    delivery = context.run.delivery = context.run.delivery or read_inbox(context.folder, context.settings)
+    context.reused = not delivery
+    rows = sum(len(file.parsed.rows) for file in delivery)
+    context.log(f"Read {rows:,} rows of {len(delivery):,} new or changed files." if delivery else "No file is new.")
 
 
 def read_inbox(folder: Path, settings: Settings, datasets: Collection[str] = DATASETS) -> list[Delivered]:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from tillroll.methods.editing.keying import CLEAR
 from tillroll.methods.hierarchy import TOTAL
-from tillroll.methods.keying import CLEAR
+from tillroll.runtime.context import Context
+from tillroll.runtime.step import Tables, step
 from tillroll.schemas.datasets import DATASETS
-from tillroll.tasks.run import Run
-from tillroll.tasks.step import Tables, step
 from tillroll.timetable import REVISIONS
 from tillroll.warehouse import dataset_sql, sql
 
@@ -29,7 +29,7 @@ UNTREATED = {
 
 
 @step("review", reads=READS, writes=["core_review", "core_review_history", "core_overrides"])
-def review(run: Run) -> Tables:
+def review(run: Context) -> Tables:
     first = str(run.month - REVISIONS)
     earliest = min([first, *run.read("core_late", "month").month.unique()])
     units = run.query(
@@ -54,7 +54,7 @@ def review(run: Run) -> Tables:
     return {"core_review": queue, "core_review_history": history, "core_overrides": overrides}
 
 
-def _reasons(run: Run, units: pd.DataFrame) -> pd.DataFrame:
+def _reasons(run: Context, units: pd.DataFrame) -> pd.DataFrame:
     """Each unit-month under the first reason that fits it: kind, why, done, the other value, and a ready override."""
     used, usual = units.used, units.expected.fillna(units.used)
     imputed, mistyped = "Imputed by " + units.source, units.late > CLEAR * units.used.where(units.used > 0)
@@ -124,7 +124,7 @@ def _reasons(run: Run, units: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts).drop_duplicates(KEY)
 
 
-def _ranked(run: Run, queue: pd.DataFrame) -> pd.DataFrame:
+def _ranked(run: Context, queue: pd.DataFrame) -> pd.DataFrame:
     totals = run.query(
         "SELECT month, estimate FROM core_unadjusted WHERE industry = $code AND measure = 'level'", code=TOTAL
     )

@@ -1,20 +1,20 @@
 """Validates a delivery in staging, and stores it only if nothing structural is wrong."""
 
 from datetime import date
-from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.samples import OPEN, sample_spans, units_due
+from tillroll.methods.hierarchy import TOTAL
+from tillroll.methods.sampling.samples import OPEN, sample_spans, units_due
 from tillroll.readers import scan_inbox
 from tillroll.releases import newest_versions
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.step import step
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import suggestion
 from tillroll.tasks.ingest import Delivered
-from tillroll.tasks.run import Run
-from tillroll.tasks.step import store_notes, working
 from tillroll.timetable import due_date
 from tillroll.validation.design import design_faults
 from tillroll.warehouse import cutoff_table, dataset_sql, sql
@@ -26,39 +26,43 @@ if TYPE_CHECKING:
 SHOWN = 5  # faults listed in one refusal
 
 
-def validate(run: Run, *, store: bool = True) -> None:
-    with working(run, "validate"):
-        validator = None
-        with staging(run.warehouse) as stage:
-            if run.delivery:
-                from tillroll.validation.expectations import Validator  # slow to import, and often not needed
+@step("validate", reads=["delivery"], writes=[*DATASETS, "core_response", "core_quarantine"], stored=False)
+def validate(run: Context) -> None:
+    check_delivery(run, store=True)
 
-                validator = Validator()
-                _stage(run, stage, validator)
-            response = _check_whole(run, stage, keep=store)
-            quarantine, staged = stage.query(sql("quarantine")), stage.staged() if store else {}
-        for path in scan_inbox(run.folder / "inbox")[1]:
-            run.note(
-                f"{path.relative_to(run.folder)} is named like no dataset, or is in no known format, and was not read.",
-                "warning",
-            )
-        for file, rows in quarantine.groupby("file"):
-            first = rows.iloc[0]
-            run.note(
-                f"{file}: {len(rows):,} rows are quarantined. Row {first.line}, column {first.column_name}: "
-                f"{first.cause}. {first.cure}",
-                "warning",
-            )
-        if not store:
-            return
-        if validator:
-            validator.write_docs(run.cache.folder / "data_docs")
-        with run.warehouse.session() as session:
-            for table in list(staged):
-                session.append(table, staged.pop(table))
-            session.replace("core_response", response)
-            session.replace("core_quarantine", quarantine)
-            store_notes(session, run)
+
+def check_delivery(run: Context, *, store: bool) -> None:
+    validator = None
+    with staging(run.run.warehouse) as stage:
+        if run.run.delivery:
+            from tillroll.validation.expectations import Validator  # slow to import, and often not needed
+
+            validator = Validator()
+            _stage(run, stage, validator)
+        response = _check_whole(run, stage, keep=store)
+        quarantine, staged = stage.query(sql("quarantine")), stage.staged() if store else {}
+    for path in scan_inbox(run.folder / "inbox")[1]:
+        run.note(
+            f"{path.relative_to(run.folder)} is named like no dataset, or is in no known format, and was not read.",
+            "warning",
+        )
+    for file, rows in quarantine.groupby("file"):
+        first = rows.iloc[0]
+        run.note(
+            f"{file}: {len(rows):,} rows are quarantined. Row {first.line}, column {first.column_name}: "
+            f"{first.cause}. {first.cure}",
+            "warning",
+        )
+    if not store:
+        return
+    if validator:
+        validator.write_docs(run.run.cache.folder / "data_docs")
+    with run.session() as session:
+        for table in list(staged):
+            session.append(table, staged.pop(table))
+        session.replace("core_response", response)
+        session.replace("core_quarantine", quarantine)
+        run.store_notes(session)
 
 
 def _refuse(faults: list[str]) -> None:
@@ -67,13 +71,13 @@ def _refuse(faults: list[str]) -> None:
         raise Refusal("\n".join([*faults[:SHOWN], *more, "Nothing was stored."]))
 
 
-def _stage(run: Run, stage: Staging, validator: "Validator") -> None:
+def _stage(run: Context, stage: Staging, validator: "Validator") -> None:
     first = int(stage.query("SELECT coalesce(max(file_id), 0) + 1 AS id FROM raw_files").id[0])
     released = max(newest_versions(run.folder), default="")
-    count = len(run.delivery)
+    count, found = len(run.run.delivery), validator.faults(run.run.delivery)
     for file_id in range(first, first + count):
-        file = run.delivery.pop(0)  # so that no file is held twice
-        rows, faults = file.parsed.rows, validator.faults(file.name, file.dataset, file.parsed, file.known)
+        file = run.run.delivery.pop(0)  # so that no file is held twice
+        rows, faults = file.parsed.rows, found[file.name]
         _judge(run, file, faults)
         record = {
             "file_id": file_id,
@@ -89,7 +93,7 @@ def _stage(run: Run, stage: Staging, validator: "Validator") -> None:
         stage.append("new_raw_quarantine", aside.drop(columns=["row", "structural"]))
         for note in file.parsed.notes:
             run.note(note, "warning")
-        run.observer.progressed(run.step, "files", file_id - first + 1, count)
+        run.run.observer.progressed(run.step, "files", file_id - first + 1, count)
 
     several = stage.query(
         "SELECT dataset FROM raw_files GROUP BY 1 HAVING count(DISTINCT file) > 1 AND max(file_id) >= $first "
@@ -118,7 +122,7 @@ def _stage(run: Run, stage: Staging, validator: "Validator") -> None:
             run.note(f"{places[rows.index[0]]} ({len(rows):,} such rows). {outcome}", "warning")
 
 
-def _judge(run: Run, file: Delivered, faults: pd.DataFrame) -> None:
+def _judge(run: Context, file: Delivered, faults: pd.DataFrame) -> None:
     """Refuses a file unless its faults are few enough to set aside."""
     rows, share = file.parsed.rows, run.settings.validation.quarantine_share
     if not (faults.structural.any() or len(faults) > (0 if file.dataset.strict else share * len(rows))):
@@ -138,7 +142,7 @@ def _judge(run: Run, file: Delivered, faults: pd.DataFrame) -> None:
     _refuse(messages)
 
 
-def _check_whole(run: Run, stage: Staging, *, keep: bool) -> pd.DataFrame:
+def _check_whole(run: Context, stage: Staging, *, keep: bool) -> pd.DataFrame:
     """Checks stored and staged rows together, and returns the response at each stage, cached with `keep`."""
     sample = stage.located(DATASETS["sample"], run.as_of)
     if sample.empty or sample.first_month.min() > str(run.month):
@@ -164,8 +168,8 @@ def _check_whole(run: Run, stage: Staging, *, keep: bool) -> pd.DataFrame:
 
     left_out = stage.query(sql("returns_left_out"), month=str(run.month), as_of=run.as_of).iloc[0]
     cure = f"To take them in, run with --as-of {left_out.latest:%Y-%m-%d}." if left_out.returns else ""
-    count = partial(_response, run, stage, sample)
-    response = run.remembered(count, run.sources("sample", "returns", staged=stage)) if keep else count()
+    job = Job(TOTAL, {"run": run, "stage": stage, "sample": sample}, run.sources("sample", "returns", staged=stage))
+    response = run.compute(_response, [job], "response rates")[0] if keep else _response(**job.arguments)
     for name, month in (("advance", run.month), ("preliminary", run.month - 1)):
         own = response[response.stage == name].set_index("month")
         if str(month) not in own.index:
@@ -201,7 +205,7 @@ def _check_overrides(overrides: pd.DataFrame, sample: pd.DataFrame) -> None:
     _refuse([text.format(row) for row in overrides.drop(due).itertuples()])
 
 
-def _response(run: Run, stage: Staging, sample: pd.DataFrame) -> pd.DataFrame:
+def _response(run: Context, stage: Staging, sample: pd.DataFrame) -> pd.DataFrame:
     """For this release and the twelve before, the units due at each stage and those that had answered."""
     first = stage.query("SELECT min(month) AS month FROM raw_returns WHERE sales IS NOT NULL").month.fillna(OPEN)[0]
     start = min(run.month, max(run.month - 13, pd.Period(max(first, sample.first_month.min()), "M")))

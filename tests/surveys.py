@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.flows.order import run_steps
-from tillroll.tasks.run import Run
+from tillroll.runtime.run import Run
 
 SETTINGS = """
 name = "Test shops"

@@ -8,7 +8,7 @@ from functools import cache
 import holidays
 import pandas as pd
 
-from tillroll.schemas.settings.core import Calendar
+from tillroll.schemas.settings.calendar import Calendar
 
 REVISIONS = 2  # a month is published as advance, preliminary and revised, and then closes
 STAGES = ("advance", "preliminary", "revised")

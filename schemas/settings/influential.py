@@ -1,4 +1,4 @@
-"""Settings of the treatment of influential values and of the review queue."""
+"""Settings of the treatment of influential values."""
 
 from typing import Any, Literal
 
@@ -25,12 +25,3 @@ class Influential(Treatment):
     def of(self, industry: str) -> dict[str, Any]:
         own = self.industry.get(industry, Treatment()).model_dump(exclude_unset=True)
         return self.model_dump(exclude={"industry"}) | own
-
-
-class Review(Section):
-    min_effect: float = Field(
-        0.001, ge=0, description="The share of its industry that an edit or late return must move."
-    )
-    nonrespondent_share: float = Field(
-        0.03, ge=0, description="The share of its industry that makes a nonrespondent large."
-    )

@@ -5,10 +5,6 @@ from pydantic import Field
 from tillroll.schemas.settings.base import Section
 
 
-class Disclosure(Section):
-    p: float = Field(10, ge=0, le=100, description="The p% rule. A secret: never written under `public/`.")
-
-
 class Publication(Section):
     max_cv: float = Field(30, gt=0, description="A level whose CV, in percent, is above this is suppressed.")
     max_change_se: float = Field(
@@ -17,6 +13,7 @@ class Publication(Section):
     min_reported: float = Field(
         50, ge=0, le=100, description="The percentage of a national level that must be reported."
     )
+    approval: bool = Field(False, description="A version is a draft until someone approves it.")
     currency: str = Field("$", description="What stands before an amount in the headline.")
     map: str = Field(
         "", description="A GeoJSON file in the survey's folder; each feature's `id` or `area` is an area code."

@@ -10,12 +10,16 @@ from tillroll.methods.hierarchy import TOTAL, Hierarchy
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings.advance import Advance
 from tillroll.schemas.settings.base import Section
-from tillroll.schemas.settings.core import Aggregate, Calendar, Edits, Estimation, Imputation, Validation
+from tillroll.schemas.settings.calendar import Calendar
+from tillroll.schemas.settings.core import Aggregate, Edits, Estimation, Imputation, Validation
 from tillroll.schemas.settings.daily import Daily
-from tillroll.schemas.settings.influential import Influential, Review
+from tillroll.schemas.settings.disclosure import Disclosure
+from tillroll.schemas.settings.index import Index
+from tillroll.schemas.settings.influential import Influential
 from tillroll.schemas.settings.operation import Operation
-from tillroll.schemas.settings.publication import Disclosure, Publication
+from tillroll.schemas.settings.publication import Publication
 from tillroll.schemas.settings.reading import Reading, Source
+from tillroll.schemas.settings.review import Review
 from tillroll.schemas.settings.seasonal import Seasonal, Variance
 from tillroll.schemas.settings.state import State
 
@@ -44,6 +48,7 @@ class Settings(Section):
     advance: Advance = Advance()
     variance: Variance = Variance()
     seasonal: Seasonal = Seasonal()
+    index: Index = Index()
     state: State = State()
     daily: Daily = Daily()
     review: Review = Review()

@@ -7,8 +7,8 @@ import pytest
 
 from tests.surveys import release, write_survey
 from tillroll.errors import Refusal
+from tillroll.runtime.run import Run
 from tillroll.schemas.settings import parse_settings
-from tillroll.tasks.run import Run
 from tillroll.warehouse import migrations
 
 HEADER = "unit_id,month,sales,received\n"

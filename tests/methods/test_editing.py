@@ -6,9 +6,9 @@ import pytest
 
 from tests.surveys import release
 from tillroll.methods import hidiroglou_berthelot
-from tillroll.methods.editing import Returns, edit_returns
-from tillroll.methods.imputation import Panel
-from tillroll.methods.periods import conversion_cv, conversion_draws, period_factors
+from tillroll.methods.editing.periods import conversion_cv, conversion_draws, period_factors
+from tillroll.methods.editing.returns import Returns, edit_returns
+from tillroll.methods.imputation.ratio import Panel
 
 
 @pytest.mark.parametrize("case", ["small", "medium", "large"])

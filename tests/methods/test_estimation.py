@@ -7,13 +7,13 @@ from scipy.optimize import minimize
 from statsmodels.tsa.interp.denton import dentonm
 
 from tillroll.methods import bootstrap_weights, link_series
-from tillroll.methods.benchmarking import benchmark_factors
-from tillroll.methods.calibration import calibrate
-from tillroll.methods.design import sample_design
-from tillroll.methods.estimation import residual_se
-from tillroll.methods.imputation import Panel, impute
-from tillroll.methods.imputation_error import industry_parts, replicate_totals
-from tillroll.methods.linking import link_jacobian
+from tillroll.methods.estimation.benchmarking import benchmark_factors
+from tillroll.methods.estimation.calibration import calibrate
+from tillroll.methods.estimation.linking import link_jacobian
+from tillroll.methods.estimation.totals import residual_se
+from tillroll.methods.imputation.error import industry_parts, replicate_totals
+from tillroll.methods.imputation.ratio import Panel, impute
+from tillroll.methods.sampling.design import sample_design
 
 NAN = np.nan
 

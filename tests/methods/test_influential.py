@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from tillroll.methods import clark_winsorize, m_estimate
-from tillroll.methods.treatment import Policy, decide
+from tillroll.methods.influential.treatment import Policy, decide
 
 
 def month(*odd, seed=1):

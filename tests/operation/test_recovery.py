@@ -18,7 +18,7 @@ import os, sys
 from pathlib import Path
 from tests.surveys import release
 from tillroll.publishing import versions
-from tillroll.tasks.run import Observer
+from tillroll.runtime.run import Observer
 from tillroll.warehouse import Session
 
 class Fuse(Observer):
@@ -85,8 +85,8 @@ def test_rows_in_another_order_without_later_returns_on_two_workers(tmp_path, ba
 def test_on_a_dask_cluster_that_loses_a_worker(survey, baseline, monkeypatch):
     from distributed import LocalCluster
 
-    from tillroll.compute import workers
-    from tillroll.tasks.run import Observer
+    from tillroll.runtime import workers
+    from tillroll.runtime.run import Observer
 
     sent, send = set(), workers._on_cluster
     monkeypatch.setattr(workers, "_on_cluster", lambda work, *rest: sent.add(work.__name__) or send(work, *rest))

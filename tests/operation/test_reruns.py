@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 from tests.surveys import release, write_survey
-from tillroll.compute.cache import Cache
-from tillroll.tasks.run import Fresh
+from tillroll.cache import Cache
+from tillroll.runtime.run import Fresh
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +86,7 @@ def test_the_cache_keeps_what_was_used_last(tmp_path):
 def test_workers_end_with_a_run_that_is_killed():
     script = (
         "import os, sys\n"
-        "from tillroll.compute.workers import run_calls\n"
+        "from tillroll.runtime.workers import run_calls\n"
         "from tillroll.schemas.settings.operation import Operation\n"
         "print(next(run_calls(os.getpid, [{}, {}], Operation(workers=2)))[1][0], flush=True)\n"
         "sys.stdin.read()"

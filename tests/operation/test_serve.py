@@ -21,7 +21,7 @@ import pandas as pd
 import pytest
 
 from tests.surveys import write_survey
-from tillroll.schemas.settings.core import Calendar
+from tillroll.schemas.settings.calendar import Calendar
 from tillroll.timetable import due_date
 
 TILLROLL = [sys.executable, "-m", "tillroll"]

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from tests.surveys import write_survey
+from tillroll.runtime.run import Run
 from tillroll.schemas.datasets import DATASETS
-from tillroll.tasks.run import Run
-from tillroll.tasks.versions import Versions
+from tillroll.tables.versions import Versions
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,7 +3,7 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tillroll.methods.disclosure import exposed, feasible_range, protect, sensitive, sum_equations
+from tillroll.methods.disclosure.cells import exposed, feasible_range, protect, sensitive, sum_equations
 
 CELLS = pd.Index(["total", "food", "a", "b", "c", "d"])
 SUMS = sum_equations(CELLS, {"total": list("abcd"), "food": list("ab")})

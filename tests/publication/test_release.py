@@ -8,7 +8,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from tests.surveys import release, write_survey
-from tillroll.methods.revisions import CAUSES
+from tillroll.methods.revisions.causes import CAUSES
 from tillroll.publishing import gate
 from tillroll.publishing.files import csv_text, read_csv
 

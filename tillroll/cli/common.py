@@ -36,7 +36,7 @@ def flow_session(folder: Path, verbose: bool) -> Iterator[None]:
     """A Prefect server and a line of progress. Import the flows only inside this."""
     from filelock import FileLock
 
-    from tillroll.flows.server import prefect_server
+    from tillroll.deployments.server import prefect_server
     from tillroll.schemas.settings import load_settings
     from tillroll.warehouse.lock import WAITING
 

@@ -11,7 +11,7 @@ def command(
     folder: Folder, port: Annotated[int, typer.Option(min=1, max=65535, help="For the UI, on 127.0.0.1.")] = 4200
 ) -> None:
     """Run the schedule and the Prefect UI until stopped."""
-    from tillroll.flows.server import prefect_server
+    from tillroll.deployments.server import prefect_server
     from tillroll.schemas.settings import load_settings
 
     settings = load_settings(folder)

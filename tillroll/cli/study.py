@@ -22,8 +22,9 @@ def command(
     from tillroll.flows.order import run_steps
     from tillroll.publishing.files import csv_text
     from tillroll.publishing.study_page import study_page
-    from tillroll.tasks.run import Run
-    from tillroll.tasks.study import study
+    from tillroll.runtime.context import Context
+    from tillroll.runtime.run import Run
+    from tillroll.tables.study import study
     from tillroll.timetable import REVISIONS, due_date
     from tillroll.warehouse.lock import survey_lock
 
@@ -31,7 +32,7 @@ def command(
     run.as_of = due_date(run.settings.calendar, run.month + REVISIONS)  # by when the last month has closed
     with survey_lock(folder):
         run_steps(run, through="estimate")
-        months = study(run, pd.Period(first, "M"), run.month)
+        months = study(Context(run), pd.Period(first, "M"), run.month)
     summary = months.groupby(["industry", "method"], sort=False)[["mae", "mspe"]].mean()
     out.mkdir(parents=True, exist_ok=True)
     (out / "study.csv").write_text(csv_text(summary.reset_index()), encoding="utf-8")

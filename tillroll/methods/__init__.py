@@ -9,13 +9,13 @@ from typing import Any
 
 _HOMES = {
     "adjust": "seasonal",
-    "bootstrap_weights": "bootstrap",
-    "clark_winsorize": "influential",
+    "bootstrap_weights": "sampling.bootstrap",
+    "clark_winsorize": "influential.estimators",
     "find_breakpoints": "state.breakpoints",
     "fit_daily": "daily",
-    "hidiroglou_berthelot": "hb",
-    "link_series": "linking",
-    "m_estimate": "influential",
+    "hidiroglou_berthelot": "editing.hb",
+    "link_series": "estimation.linking",
+    "m_estimate": "influential.estimators",
 }
 __all__ = list(_HOMES)
 

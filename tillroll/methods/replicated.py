@@ -1,14 +1,15 @@
 """Monthly series that carry their replicates, and the levels and changes that follow from them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from tillroll.methods.common import Z90, Floats
+from tillroll.methods.common import Z90, Bools, Floats, Ints
 from tillroll.methods.hierarchy import Hierarchy
 
 LAGS = {"mom": 1, "yoy": 12}
@@ -22,25 +23,44 @@ def standard_error(estimate: Floats, replicates: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Replicated:
-    """An estimate for each of consecutive months, and its replicates as months x B."""
+    """An estimate for each of consecutive months, and its replicates as months x B.
+
+    `scope` tells the months apart by the industries that they cover. Where it is 0 they cover none: the estimate is
+    then zero and stands for no figure. No change is given between months of different scope.
+    """
 
     months: pd.PeriodIndex
     estimate: Floats
     replicates: Floats
+    scope: Ints = field(default_factory=lambda: np.ones(1, dtype=int))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scope", np.broadcast_to(self.scope, len(self.months)).astype(int))
+
+    @property
+    def covered(self) -> Bools:
+        return self.scope > 0
+
+    @property
+    def breaks(self) -> Bools:
+        """The months that cover other industries than the one before."""
+        return np.append(False, (self.scope[1:] != self.scope[:-1]) & self.covered[1:] & self.covered[:-1])
 
     @classmethod
     def from_rows(cls, rows: pd.DataFrame) -> Self:
-        """From one industry's rows of a table with month, estimate and replicates, in order of month."""
+        """From one industry's rows of a table with month, estimate, replicates and covered, in order of month."""
         months = pd.PeriodIndex(rows.month, freq="M")
-        return cls(months, rows.estimate.to_numpy(float), np.stack(rows.replicates.to_list()))
+        return cls(
+            months, rows.estimate.to_numpy(float), np.stack(rows.replicates.to_list()), rows.covered.to_numpy(int)
+        )
 
     @classmethod
-    def from_columns(cls, months: pd.PeriodIndex, columns: Floats) -> Self:
-        return cls(months, columns[:, 0], columns[:, 1:])
+    def from_columns(cls, months: pd.PeriodIndex, columns: Floats, scope: ArrayLike = 1) -> Self:
+        return cls(months, columns[:, 0], columns[:, 1:], np.asarray(scope))
 
     @classmethod
-    def from_errors(cls, months: pd.PeriodIndex, estimate: Floats, errors: Floats) -> Self:
-        return cls(months, estimate, estimate[:, None] + errors * np.sqrt(errors.shape[1]))
+    def from_errors(cls, months: pd.PeriodIndex, estimate: Floats, errors: Floats, scope: ArrayLike = 1) -> Self:
+        return cls(months, estimate, estimate[:, None] + errors * np.sqrt(errors.shape[1]), np.asarray(scope))
 
     @cached_property
     def errors(self) -> Floats:
@@ -54,7 +74,8 @@ class Replicated:
 
     def rows(self) -> pd.DataFrame:
         replicates = list(np.ascontiguousarray(self.replicates))
-        return pd.DataFrame({"month": self.months.astype(str), "estimate": self.estimate, "replicates": replicates})
+        columns = {"estimate": self.estimate, "replicates": replicates, "covered": self.covered}
+        return pd.DataFrame({"month": self.months.astype(str), **columns})
 
     def covariance(self) -> pd.DataFrame:
         """The covariance of the estimates over months."""
@@ -65,10 +86,10 @@ class Replicated:
 
         A change's error is linearised, because a replicate of its base may come close to zero.
         """
-        errors = self.errors
-        rows, estimates, ses = [np.arange(len(self.months))], [self.estimate], [np.linalg.norm(errors, axis=1)]
+        errors, covered = self.errors, np.flatnonzero(self.covered)
+        rows, estimates, ses = [covered], [self.estimate[covered]], [np.linalg.norm(errors[covered], axis=1)]
         for lag in LAGS.values():
-            now = lag + np.flatnonzero(self.estimate[:-lag] > 0)
+            now = lag + np.flatnonzero((self.estimate[:-lag] > 0) & (self.scope[:-lag] == self.scope[lag:]))
             base = self.estimate[now - lag]
             ratio = self.estimate[now] / base
             rows.append(now)
@@ -88,13 +109,14 @@ def by_industry(table: pd.DataFrame) -> dict[str, Replicated]:
 
 def with_aggregates(series: dict[str, Replicated], hierarchy: Hierarchy) -> dict[str, Replicated]:
     """Every code's series, an aggregate being the sum of its industries replicate by replicate."""
-    months = series[hierarchy.industries[0]].months
-    return {
-        code: Replicated.from_columns(
-            months, np.sum([series[part].columns for part in hierarchy.members(code)], axis=0)
-        )
-        for code in hierarchy.codes
-    }
+    return {code: summed([series[part] for part in hierarchy.members(code)]) for code in hierarchy.codes}
+
+
+def summed(parts: Sequence[Replicated]) -> Replicated:
+    """In each month, the sum of the parts that cover it."""
+    scopes = np.column_stack([part.scope for part in parts])
+    scope = (1 + np.unique(scopes, axis=0, return_inverse=True)[1]) * scopes.any(axis=1)
+    return Replicated.from_columns(parts[0].months, np.sum([part.columns for part in parts], axis=0), scope)
 
 
 def significance_flags(figures: pd.DataFrame) -> list[str]:

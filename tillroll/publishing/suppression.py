@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from tillroll.methods.common import Bools, Floats
-from tillroll.methods.disclosure import FEWEST_FIRMS, exposed, protect, sensitive, sum_equations
+from tillroll.methods.disclosure.cells import FEWEST_FIRMS, exposed, protect, sensitive, sum_equations
 from tillroll.methods.hierarchy import TOTAL, Hierarchy
 from tillroll.methods.replicated import LAGS
 from tillroll.schemas.settings import Settings

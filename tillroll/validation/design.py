@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tillroll.methods.design import CERTAIN
-from tillroll.methods.samples import OPEN, sample_spans
+from tillroll.methods.sampling.design import CERTAIN
+from tillroll.methods.sampling.samples import OPEN, sample_spans
 
 
 def design_faults(sample: pd.DataFrame, tolerance: float) -> Iterator[str]:

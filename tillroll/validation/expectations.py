@@ -3,9 +3,10 @@
 import logging
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import great_expectations as gx
 import pandas as pd
@@ -20,6 +21,8 @@ from tillroll.schemas.datasets import Dataset
 from tillroll.schemas.suites import suite
 
 FAULT = ["row", "column_name", "cause", "cure", "structural"]
+TOGETHER = 50_000  # rows
+VIEW = DefaultJinjaPageView()  # which compiles its templates once
 STYLE = (
     "<style>body{font:15px/1.5 system-ui,sans-serif;margin:1rem auto;max-width:70rem;padding:0 1rem}"
     "table{border-collapse:collapse;width:100%}td,th{border-bottom:1px solid #ddd;padding:.3rem;text-align:left}"
@@ -28,8 +31,19 @@ STYLE = (
 )
 
 
+class File(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def dataset(self) -> Dataset: ...
+    @property
+    def parsed(self) -> Parsed: ...
+    @property
+    def known(self) -> Mapping[str, Collection[str]]: ...
+
+
 class Validator:
-    """Validates files one by one, and keeps a page of Data Docs for each."""
+    """Validates files, and keeps a page of Data Docs for each."""
 
     def __init__(self) -> None:
         self.context = gx.get_context(mode="ephemeral")
@@ -38,9 +52,33 @@ class Validator:
         self.batches = asset.add_batch_definition_whole_dataframe("file")
         self.pages: dict[str, str] = {}
 
-    def faults(self, name: str, dataset: Dataset, parsed: Parsed, known: Mapping[str, Collection[str]]) -> pd.DataFrame:
-        """The first fault of each row that has one. Row -1 is the file as a whole."""
-        table, expectations = suite(dataset, parsed.rows, parsed.unreadable, known)
+    def faults(self, files: Sequence[File]) -> dict[str, pd.DataFrame]:
+        """By file, the first fault of each row that has one. Row -1 is the file as a whole.
+
+        A suite takes half a second however few the rows, so small files of one layout go through it together.
+        """
+        batches = defaultdict(list)
+        for file in files:
+            rows = file.parsed.rows
+            batches[file.dataset.name, *rows.columns, "" if 0 < len(rows) < TOGETHER else file.name].append(file)
+        return {name: own for batch in batches.values() for name, own in self._batch_faults(batch).items()}
+
+    def _batch_faults(self, files: Sequence[File]) -> dict[str, pd.DataFrame]:
+        suites = [suite(file.dataset, file.parsed.rows, file.parsed.unreadable, file.known) for file in files]
+        if len({tuple(table.columns) for table, _ in suites}) > 1:  # a rule applies to some of them alone
+            return {file.name: self._batch_faults([file])[file.name] for file in files}
+        table = pd.concat([table for table, _ in suites], keys=range(len(files)))
+        places, name = table.index, files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
+        faults, page = self._validate(name, files[0].dataset, table.reset_index(drop=True), suites[0][1])
+        self.pages |= {file.name: page for file in files}
+        if len(files) == 1 and table.empty:
+            return {name: faults}
+        number, row = (places.get_level_values(level)[faults.row.to_numpy(int)] for level in (0, 1))
+        return {file.name: faults.assign(row=row)[number == position] for position, file in enumerate(files)}
+
+    def _validate(
+        self, name: str, dataset: Dataset, table: pd.DataFrame, expectations: list[Any]
+    ) -> tuple[pd.DataFrame, str]:
         try:
             with warnings.catch_warnings(action="ignore"):
                 batch = self.batches.get_batch({"dataframe": table})
@@ -62,12 +100,11 @@ class Validator:
             for outcome in failures
             for row in outcome.result.get("unexpected_index_list") or [-1]
         ]
-        self._keep_page(name, result)
-        return pd.DataFrame(faults, columns=FAULT).drop_duplicates("row").sort_values("row")
+        return pd.DataFrame(faults, columns=FAULT).drop_duplicates("row").sort_values("row"), self._page(name, result)
 
-    def _keep_page(self, name: str, result: Any) -> None:
+    def _page(self, name: str, result: Any) -> str:
         try:
-            page = DefaultJinjaPageView().render(ValidationResultsPageRenderer().render(result))
+            page = VIEW.render(ValidationResultsPageRenderer().render(result))
         except Exception as error:
             logging.getLogger(__name__).debug("Data Docs failed: %s", type(error).__name__)
             page = f"<head></head><p>The page could not be drawn ({type(error).__name__}); the checks did run.</p>"
@@ -81,7 +118,7 @@ class Validator:
         policy = (
             """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
         )
-        self.pages[name] = page.replace("</head>", f"{policy}{STYLE}</head><h1>{escape(name)}</h1>", 1)
+        return page.replace("</head>", f"{policy}{STYLE}</head><h1>{escape(name)}</h1>", 1)
 
     def write_docs(self, folder: Path) -> None:
         """Adds this delivery's pages to those of earlier ones."""

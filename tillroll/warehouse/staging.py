@@ -65,16 +65,16 @@ def staging(warehouse: Warehouse) -> Iterator[Staging]:
     ):
         connection.execute("SET enable_progress_bar = false")
         migrate(connection, warehouse.path)
-        stored = False
+        stored: list[tuple[str]] = []
         if warehouse.path.exists():
             quoted = str(warehouse.path).replace("'", "''")
             wait_for_lock(warehouse.path, lambda: connection.execute(f"ATTACH '{quoted}' AS stored (READ_ONLY)"))
             connection.execute("USE stored")
-            stored = format_version(connection) > 0
+            stored = connection.sql("SHOW TABLES").fetchall() if format_version(connection) else []
             connection.execute("USE memory")
         for table in RAW:
             connection.execute(f"ALTER TABLE {table} RENAME TO new_{table}")
-            connection.execute(
-                f"CREATE VIEW {table} AS {f'FROM stored.{table} UNION ALL ' if stored else ''}FROM new_{table}"
-            )
+            # A warehouse of an older format may lack a table or a column.
+            older = f"FROM stored.{table} UNION ALL BY NAME " * ((table,) in stored)
+            connection.execute(f"CREATE VIEW {table} AS {older}FROM new_{table}")
         yield Staging(connection)

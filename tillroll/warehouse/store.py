@@ -1,9 +1,10 @@
 """Opens the warehouse for one piece of work at a time, and moves tables in and out of it."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -87,6 +88,9 @@ class Session:
         self.query(f"DELETE FROM {table}")
         self.append(table, rows)
 
+    def count(self, table: str) -> int:
+        return int(self.connection.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0])
+
     def digest(self, table: str) -> str:
         """Changes when the content of a table does, whatever the order of its rows."""
         query = f"SELECT count(*), sum(hash(t)::HUGEINT) FROM {table} AS t"
@@ -106,30 +110,50 @@ class Session:
         return self.query(f"{dataset_sql('known_at_cutoff', dataset)} ORDER BY ALL", cutoffs=cutoff_table(cutoffs))
 
 
-@dataclass(frozen=True)
 class Warehouse:
-    """While one process has the file open no other can even read it, so it is opened for a step at most."""
+    """While one process has the file open no other can even read it, so it is open only while steps are at work."""
 
-    path: Path
-    connections: list[duckdb.DuckDBPyConnection] = field(default_factory=list, compare=False)  # the one that is open
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.writing = threading.Lock()  # steps that run at once store their tables in turn
+        self._opening, self._holders = threading.Lock(), 0
+        self._connection: duckdb.DuckDBPyConnection | None = None
+
+    @contextmanager
+    def lingering(self) -> Iterator[None]:
+        """Once the file has been opened within this, it stays open to the end: each closing costs a checkpoint."""
+        with self._opening:
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._opening:
+                self._holders -= 1
+                if not self._holders and self._connection:
+                    connection, self._connection = self._connection, None
+                    connection.close()
 
     @contextmanager
     def held(self) -> Iterator[duckdb.DuckDBPyConnection]:
-        """Keeps the file open, so that the sessions within share what has been read of it."""
-        if self.connections:
-            yield self.connections[0]
-            return
+        """Keeps the file open, so that the sessions within, in any thread, share what has been read of it."""
+        with self.lingering():
+            with self._opening:
+                connection = self._connection = self._connection or self._open()
+            yield connection
+
+    def _open(self) -> duckdb.DuckDBPyConnection:
         if not self.path.exists():  # made beside its place, so that a crash cannot leave half a file there
             fresh = self.path.with_name(f".{self.path.name}.new")
             fresh.unlink(missing_ok=True)
             duckdb.connect(fresh, config=CONFIG).close()
             fresh.replace(self.path)
-        self.connections.append(wait_for_lock(self.path, lambda: duckdb.connect(self.path, config=CONFIG)))
+        connection = wait_for_lock(self.path, lambda: duckdb.connect(self.path, config=CONFIG))
         try:
-            migrate(self.connections[0], self.path)
-            yield self.connections[0]
-        finally:
-            self.connections.pop().close()
+            migrate(connection, self.path)
+        except BaseException:
+            connection.close()
+            raise
+        return connection
 
     @contextmanager
     def session(self) -> Iterator[Session]:

@@ -9,9 +9,9 @@ from tillroll.methods.advance.deck import History, ratio
 from tillroll.methods.advance.errors import link_errors, turnover_variance
 from tillroll.methods.advance.links import POLICIES, complete
 from tillroll.methods.advance.study import choose_policy, simulate
-from tillroll.methods.bootstrap import replicate_weights
 from tillroll.methods.common import Floats, derive_seed, generator
-from tillroll.methods.design import Design
+from tillroll.methods.sampling.bootstrap import replicate_weights
+from tillroll.methods.sampling.design import Design
 
 DRAWS = 60  # of the study from which `auto` chooses
 

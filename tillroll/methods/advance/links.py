@@ -6,7 +6,7 @@ import numpy as np
 
 from tillroll.methods.advance.deck import Deck, fences, ratio
 from tillroll.methods.common import Bools, Floats
-from tillroll.methods.design import CERTAIN
+from tillroll.methods.sampling.design import CERTAIN
 
 POLICIES = ("none", "certainty", "all", "updated")
 

@@ -9,7 +9,7 @@ import pandas as pd
 from tillroll.methods.advance.deck import Deck, History, ratio
 from tillroll.methods.advance.links import POLICIES, complete
 from tillroll.methods.common import Bools, Floats, generator, group_means, sums_by
-from tillroll.methods.design import CERTAIN
+from tillroll.methods.sampling.design import CERTAIN
 
 PROPENSITIES = (0.05, 0.95)
 USUAL_RESPONSE = 2 / 3  # assumed where returns carry no dates that say who was early

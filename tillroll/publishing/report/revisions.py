@@ -3,7 +3,7 @@
 import numpy as np
 
 from tillroll.methods.hierarchy import Hierarchy
-from tillroll.methods.revisions import CAUSES
+from tillroll.methods.revisions.causes import CAUSES
 from tillroll.publishing.page import Block, Section, Text
 from tillroll.publishing.report.common import Read, table
 

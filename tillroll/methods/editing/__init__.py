@@ -1,0 +1,1 @@
+"""From returns as they came to edited monthly values."""

@@ -1,0 +1,1 @@
+"""From units' values to each industry's calibrated, linked and benchmarked series."""

@@ -1,0 +1,1 @@
+"""What stands in for a missing return, and the error that it leaves."""

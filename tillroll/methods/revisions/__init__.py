@@ -1,0 +1,1 @@
+"""Why a figure differs from the one published before."""

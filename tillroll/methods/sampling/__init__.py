@@ -1,0 +1,1 @@
+"""The samples, their strata and their replicates."""

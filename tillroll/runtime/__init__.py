@@ -1,0 +1,1 @@
+"""What runs the steps: the run, each step's context, the graph, kept results and the workers."""

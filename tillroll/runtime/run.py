@@ -1,0 +1,57 @@
+"""One run of one release: what it was asked for, and what its steps share."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import pandas as pd
+
+from tillroll.cache import Cache
+from tillroll.runtime.context import Context, Fresh, Job, Level, Note, Observer
+from tillroll.runtime.reader import Reader
+from tillroll.schemas.settings import Settings, load_settings
+from tillroll.timetable import due_date
+from tillroll.warehouse import Session, Warehouse
+
+__all__ = ["Fresh", "Job", "Level", "Observer", "Run"]
+
+T = TypeVar("T")
+
+
+@dataclass
+class Run(Reader):
+    folder: Path
+    settings: Settings
+    month: pd.Period
+    as_of: date
+    fresh: Fresh | None = None
+    observer: Observer = field(default_factory=Observer)
+    delivery: list[Any] = field(default_factory=list)  # the files that ingest read, until validate stores them
+    notes: list[Note] = field(default_factory=list)  # of the step that ended last, and any made since
+    digests: dict[str, str] = field(default_factory=dict)  # of the tables that its steps have written or kept
+    seconds: dict[str, float] = field(default_factory=dict)  # by step
+    engine_seconds: dict[str, float] = field(default_factory=dict)  # inside X-13 and Stan, summed over workers
+    computed: list[tuple[str, str]] = field(default_factory=list)  # step and industry of each job sent to the workers
+    failed: list[str] = field(default_factory=list)  # steps
+
+    def __post_init__(self) -> None:
+        self.warehouse, self.cache = Warehouse(self.folder / "warehouse.duckdb"), Cache(self.folder / ".cache")
+
+    @classmethod
+    def of(cls, folder: Path, month: str | pd.Period, as_of: date | None = None, **options: Any) -> Self:
+        """The run for a month under the folder's settings, as of its due date unless another is given."""
+        settings, release = load_settings(folder), pd.Period(month, "M")
+        return cls(folder, settings, release, as_of or due_date(settings.calendar, release), **options)
+
+    def session(self, *names: str) -> AbstractContextManager[Session]:
+        return self.warehouse.session()
+
+    def note(self, text: str, level: Level = "info", industry: str | None = None) -> None:
+        self.notes.append((level, industry, text))
+
+    def compute(self, function: Callable[..., T], jobs: Sequence[Job], label: str, *, cluster: bool = False) -> list[T]:
+        """`Context.compute`, outside any step."""
+        return Context(self).compute(function, jobs, label, cluster=cluster)

@@ -1,0 +1,130 @@
+"""Makes a function into a step that is stored in one transaction and not repeated without need."""
+
+import json
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from tillroll.runtime.context import EVERYTHING, Context
+from tillroll.runtime.fingerprint import code_version, fingerprint
+from tillroll.runtime.run import Run
+from tillroll.runtime.workers import start_workers
+from tillroll.schemas.datasets import DATASETS
+from tillroll.warehouse import Session
+
+Tables = Mapping[str, pd.DataFrame | pa.Table]
+
+
+@dataclass(frozen=True)
+class Step:
+    """`reads` names every dataset and table that the function reads; `writes`, every table that it may return.
+
+    A step that is not `stored` works on files, so it runs every time, does its own writing, and returns what it likes.
+    """
+
+    name: str
+    reads: Sequence[str]
+    writes: Sequence[str]
+    function: Callable[[Context], Any]
+    stored: bool = True
+
+    def __call__(self, run: Run) -> Any:
+        # An office's own steps are outside the graph, and may read what they like.
+        ours = getattr(self.function, "__module__", "").startswith("tillroll.")
+        own = [] if self.stored else self.writes
+        context, start = Context(run, self.name, [*self.reads, *own] if ours else [EVERYTHING]), time.perf_counter()
+        run.observer.started(self.name)
+        try:
+            result = (self._bring_up_to_date if self.stored else self.function)(context)
+        except Exception:
+            run.failed.append(self.name)
+            raise
+        run.notes, run.seconds[self.name] = context.notes, time.perf_counter() - start
+        run.observer.finished(self.name, run.seconds[self.name], context.reused)
+        return result
+
+    def _bring_up_to_date(self, context: Context) -> None:
+        with context.run.warehouse.held():
+            with context.session() as session:
+                inputs = self._inputs(session, context.run)
+                cause = self._cause(session, context.run, inputs)
+                context.reused = not cause
+                context.log(f"Computing, because {cause}." if cause else "Reused, because nothing it reads changed.")
+                context.log(f"Rows in: {self._rows_in(session)}.")
+                if context.reused:
+                    notes = session.query("FROM core_notes WHERE step = $step AND level = 'warning'", step=self.name)
+                    for note in notes.itertuples():
+                        context.log(
+                            f"{note.industry}: {note.text}" if pd.notna(note.industry) else note.text, "warning"
+                        )
+                    return
+            start_workers(context.settings.operation)
+            self._store(context, inputs, self.function(context))
+
+    def _inputs(self, session: Session, run: Run) -> dict[str, str]:
+        """A fingerprint of each thing that the step's result depends on."""
+        inputs: dict[str, object] = {
+            "the code": code_version(),
+            "the settings": run.settings.model_dump_json(exclude={"operation"}),
+            "the month": run.month,
+            "the as-of date": run.as_of,
+        }
+        files = session.read("raw_files", "dataset, file_id")
+        for name in self.reads:
+            if name in DATASETS:  # raw rows never change, so a dataset's files stand for its content
+                inputs[name] = list(files.file_id[files.dataset == name])
+            else:
+                inputs[name] = run.digests.get(name) or session.digest(name)
+        return {name: fingerprint(value) for name, value in inputs.items()}
+
+    def _cause(self, session: Session, run: Run, inputs: dict[str, str]) -> str:
+        """Why the stored tables will not do; blank if they will."""
+        stored = session.query("SELECT fingerprint, digest FROM core_steps WHERE step = $step", step=self.name)
+        if run.fresh is not None and run.fresh.task == self.name:
+            return "a rerun asks for it"
+        if stored.empty:
+            return "no result is stored"
+        earlier = json.loads(stored.fingerprint[0])
+        if changed := [name for name, own in inputs.items() if earlier.get(name) != own]:
+            return f"of a change in {', '.join(changed)}"
+        return "" if stored.digest[0] == self._digest(session, run) else "its stored tables were altered"
+
+    def _rows_in(self, session: Session) -> str:
+        tables = {name: f"raw_{name}" if name in DATASETS else name for name in self.reads}
+        return _counts({name: session.count(table) for name, table in tables.items()})
+
+    def _store(self, context: Context, inputs: dict[str, str], tables: Tables) -> None:
+        if stray := tables.keys() - set(self.writes):
+            raise ValueError(f"step {self.name} returned tables that it does not declare: {sorted(stray)}")
+        with context.run.warehouse.writing, context.session() as session:
+            for table in self.writes:
+                session.replace(table, tables.get(table, pd.DataFrame()))
+            context.store_notes(session)
+            record = {
+                "step": self.name,
+                "fingerprint": json.dumps(inputs),
+                "digest": self._digest(session, context.run),
+            }
+            session.query("DELETE FROM core_steps WHERE step = $step", step=self.name)
+            session.append("core_steps", pd.DataFrame([record]))
+        context.log(f"Rows out: {_counts({name: len(table) for name, table in tables.items()})}.")
+
+    def _digest(self, session: Session, run: Run) -> str:
+        digests = {table: session.digest(table) for table in self.writes}
+        run.digests.update(digests)
+        return fingerprint(list(digests.values()))
+
+
+def _counts(rows: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} of {name}" for name, count in rows.items() if count) or "none"
+
+
+def step(
+    name: str, *, reads: Sequence[str], writes: Sequence[str], stored: bool = True
+) -> Callable[[Callable[[Context], Any]], Step]:
+    """Declares a step. A table in `writes` that the function does not return is left empty."""
+    return lambda function: Step(name, reads, writes, function, stored)

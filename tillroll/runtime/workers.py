@@ -1,0 +1,105 @@
+"""Hands calls to the one pool of workers that all steps share.
+
+Workers get arrays and return arrays; they never touch the warehouse.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextvars import copy_context
+from functools import partial
+from importlib import import_module
+from typing import Any, TypeVar
+
+import loky
+from threadpoolctl import threadpool_limits
+
+from tillroll.engines.clock import counting
+from tillroll.schemas.settings.operation import Operation
+from tillroll.startup import lasting_objects
+
+T = TypeVar("T")
+
+_only_core = threading.Lock()  # with one worker, steps that run at once take turns at their calls
+
+
+def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, dict[str, float]]:
+    """The result, and the seconds that it spent in each engine.
+
+    There is one thread of linear algebra, so that the last bits of a result do not depend on where it ran.
+    """
+    with threadpool_limits(1), counting() as seconds:
+        return function(**arguments), seconds
+
+
+def _follow(parent: int) -> None:
+    """Readies a worker, and ends it when the run ends, even after kill -9."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    with lasting_objects():
+        import_module("tillroll.methods.seasonal.fit")
+
+
+def _local_pool(operation: Operation) -> Executor | None:
+    workers = operation.workers or loky.cpu_count()
+    if workers == 1:
+        return None
+    return loky.get_reusable_executor(max_workers=workers, timeout=600, initializer=_follow, initargs=(os.getpid(),))
+
+
+def start_workers(operation: Operation) -> None:
+    """Lets local workers load their libraries while the run is busy with what comes before their first calls."""
+    if pool := _local_pool(operation):
+        pool.submit(int)
+
+
+def run_calls(
+    function: Callable[..., T], calls: Sequence[Mapping[str, Any]], operation: Operation, *, cluster: bool = False
+) -> Iterator[tuple[int, tuple[T, dict[str, float]]]]:
+    """Each call's position and what `call` gives, as it finishes. Without `cluster` nothing leaves this machine."""
+    if cluster and operation.dask_address and calls:
+        yield from _on_cluster(function, calls, operation.dask_address)
+        return
+    if not calls or not (pool := _local_pool(operation)):
+        for position, arguments in enumerate(calls):
+            with _only_core:
+                outcome = call(function, arguments)
+            yield position, outcome
+        return
+    futures = {pool.submit(call, function, arguments): position for position, arguments in enumerate(calls)}
+    for future in as_completed(futures):
+        yield futures.pop(future), future.result()
+
+
+def run_beside(
+    function: Callable[..., T], calls: Sequence[Mapping[str, Any]], operation: Operation
+) -> Iterator[tuple[int, T]]:
+    """Each call's position and result, from threads of this process: enough to keep the workers supplied."""
+    if len(calls) <= 1 or operation.workers == 1:
+        yield from enumerate(function(**arguments) for arguments in calls)
+        return
+    with ThreadPoolExecutor(2 * (operation.workers or loky.cpu_count())) as threads:
+        futures = {threads.submit(copy_context().run, partial(function, **own)): i for i, own in enumerate(calls)}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+
+
+def _on_cluster(
+    function: Callable[..., T], calls: Sequence[Mapping[str, Any]], address: str
+) -> Iterator[tuple[int, tuple[T, dict[str, float]]]]:
+    """Dask gives the calls of a worker that dies to another."""
+    import distributed
+    from prefect_dask import get_dask_client
+
+    options: dict[str, Any] = {"address": address, "set_as_default": False}
+    with get_dask_client(**options) as client:
+        futures = {client.submit(partial(call, function, own), pure=False): i for i, own in enumerate(calls)}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield futures[future], future.result()
