@@ -16,7 +16,7 @@ FALLBACKS = {
 }
 
 
-@step("impute", reads=["core_industries", "core_edited", "core_treated"], writes=["core_units"])
+@step("impute", reads=["core_industries", "core_edited", "core_treated"], writes=["core_units", "core_cases"])
 def impute(run: Context) -> Tables:
     whole, treated = run.read_arrow("core_edited"), run.read("core_treated")
     table = whole.select([*COLUMNS, "edited", "source"]).to_pandas(split_blocks=True, categories=["source"])

@@ -29,6 +29,7 @@ class Run(Reader):
     as_of: date
     fresh: Fresh | None = None
     observer: Observer = field(default_factory=Observer)
+    reopen: str = ""  # the reason for which closed months may move
     delivery: list[Any] = field(default_factory=list)  # the files that ingest read, until validate stores them
     notes: list[Note] = field(default_factory=list)  # of the step that ended last, and any made since
     digests: dict[str, str] = field(default_factory=dict)  # of the tables that its steps have written or kept

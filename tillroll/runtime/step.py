@@ -24,6 +24,7 @@ class Step:
     """`reads` names every dataset and table that the function reads; `writes`, every table that it may return.
 
     A step that is not `stored` works on files, so it runs every time, does its own writing, and returns what it likes.
+    `outside` gives whatever else a stored step's result depends on, such as what has been published.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Step:
     writes: Sequence[str]
     function: Callable[[Context], Any]
     stored: bool = True
+    outside: Callable[[Run], object] | None = None
 
     def __call__(self, run: Run) -> Any:
         # An office's own steps are outside the graph, and may read what they like.
@@ -73,6 +75,8 @@ class Step:
             "the month": run.month,
             "the as-of date": run.as_of,
         }
+        if self.outside:
+            inputs["what was published"] = self.outside(run)
         files = session.read("raw_files", "dataset, file_id")
         for name in self.reads:
             if name in DATASETS:  # raw rows never change, so a dataset's files stand for its content
@@ -124,7 +128,12 @@ def _counts(rows: Mapping[str, int]) -> str:
 
 
 def step(
-    name: str, *, reads: Sequence[str], writes: Sequence[str], stored: bool = True
+    name: str,
+    *,
+    reads: Sequence[str],
+    writes: Sequence[str],
+    stored: bool = True,
+    outside: Callable[[Run], object] | None = None,
 ) -> Callable[[Callable[[Context], Any]], Step]:
     """Declares a step. A table in `writes` that the function does not return is left empty."""
-    return lambda function: Step(name, reads, writes, function, stored)
+    return lambda function: Step(name, reads, writes, function, stored, outside)
