@@ -8,7 +8,7 @@ import pandas as pd
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.publishing.files import csv_text
 from tillroll.publishing.page import templates
-from tillroll.publishing.public import Public, coverage_class
+from tillroll.publishing.public import COVERAGE_CLASSES, Public
 
 AGENCY, FLOW, VERSION = "TILLROLL", "SALES", "1.0"
 NATION = "_T"
@@ -75,7 +75,7 @@ def state_wide_files(public: Public) -> dict[str, str]:
     for name, prefix, values in (
         ("state_retail_yy", "yy", rows.estimate.round(1)),
         ("state_retail_se", "se", rows.se.round(1)),
-        ("state_retail_coverage", "cov", coverage_class(rows.coverage)),
+        ("state_retail_coverage", "cov", rows.coverage.map(COVERAGE_CLASSES)),
     ):
         # In these files D is a coverage class, so a withheld coverage is always S.
         cells = keys.assign(

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 FORMULA = r"^([=+\-@\t\r'])"  # what makes a spreadsheet run a cell, and the mark that stops it
-CODES = ("industry", "area", "month", "unit_id", "flag", "stage")
+CODES = ("industry", "area", "month", "unit_id", "flag", "stage", "valuation", "adjustment", "measure")
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -11,6 +11,7 @@ from tillroll.methods.common import Z90
 from tillroll.methods.hierarchy import TOTAL, Hierarchy
 
 MARKS = {"D": "withheld so that no firm's sales can be worked out", "S": "withheld because it is not reliable enough"}
+COVERAGE_CLASSES = {0: "A", 10: "B", 25: "C", 50: "D"}  # by their lower bound, in percent
 STAGE_MARKS = {"advance": " (a)", "preliminary": " (p)", "revised": " (r)"}
 
 
@@ -18,13 +19,10 @@ def month_name(month: object, form: str = "%B %Y") -> str:
     return pd.Period(month, "M").strftime(form)
 
 
-def coverage_class(coverage: pd.Series) -> pd.Series:
-    """A under 10%, B under 25%, C under 50%, D from there on."""
-    return (
-        pd.cut(coverage, [-1, 10, 25, 50, float("inf")], right=False, labels=list("ABCD"))
-        .astype("str")
-        .where(coverage.notna())
-    )
+def coverage_bound(coverage: pd.Series) -> pd.Series:
+    """The lower bound of each coverage's class. An exact one, times the level, would give the panel's sales away."""
+    edges = [-float("inf"), *list(COVERAGE_CLASSES)[1:], float("inf")]
+    return pd.cut(coverage, edges, right=False, labels=list(COVERAGE_CLASSES)).astype(float)
 
 
 def amount(value: float, currency: str) -> str:
@@ -43,6 +41,7 @@ class Public:
     hierarchy: Hierarchy
     national: pd.DataFrame
     state: pd.DataFrame
+    series: pd.DataFrame
     areas: dict[str, str]
     past_revisions: pd.DataFrame  # by industry: mean and median_absolute revision of the advance monthly change
     tiles: pd.DataFrame | None = None

@@ -8,7 +8,7 @@ import pandas as pd
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.publishing import charts
 from tillroll.publishing.page import GREY, PALETTE, Block, Chart, Links, Section, Table, Text, render
-from tillroll.publishing.public import MARKS, Public, cell_text, coverage_class, month_name
+from tillroll.publishing.public import COVERAGE_CLASSES, MARKS, Public, cell_text, month_name
 
 SHOWN = 60  # months in a chart
 LEGEND = (
@@ -100,7 +100,7 @@ def _areas(public: Public) -> list[Section]:
         columns=public.hierarchy.titles
     )
     forms = dict.fromkeys(table.columns, "")
-    table["Coverage class"] = coverage_class(total.set_index("label").coverage)
+    table["Coverage class"] = total.set_index("label").coverage.map(COVERAGE_CLASSES)
     blocks: list[Block] = [_map(public, total, caption, what)] if total.estimate.notna().any() else []
     note = Text(
         f"{LEGEND} Coverage is the share of the total observed directly: A under 10%, B to 25%, C to 50%, D more.",

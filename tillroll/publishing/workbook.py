@@ -8,7 +8,7 @@ from io import BytesIO
 import pandas as pd
 import xlsxwriter
 
-from tillroll.publishing.public import MARKS, STAGE_MARKS, Public, coverage_class, month_name
+from tillroll.publishing.public import COVERAGE_CLASSES, MARKS, STAGE_MARKS, Public, month_name
 
 WHOLE, TENTHS = "#,##0", "0.0"
 NOTES = [
@@ -123,7 +123,7 @@ def _areas(public: Public) -> list[Field]:
         fields += [
             Field(group, title, _marked(own.estimate, own.flag), form),
             Field(group, "Standard error", _marked(own.se, own.flag), form),
-            Field(group, "Coverage class", _marked(coverage_class(own.coverage), own.flag)),
+            Field(group, "Coverage class", _marked(own.coverage.map(COVERAGE_CLASSES), own.flag)),
         ]
     return fields
 

@@ -13,7 +13,7 @@ from tillroll.methods.replicated import join_flags
 from tillroll.publishing import suppression
 from tillroll.publishing.exchange import sdmx_files, state_wide_files
 from tillroll.publishing.files import csv_text
-from tillroll.publishing.public import Public
+from tillroll.publishing.public import Public, coverage_bound
 from tillroll.publishing.release_page import release_page
 from tillroll.publishing.report import report_page
 from tillroll.publishing.workbook import workbook
@@ -25,6 +25,7 @@ from tillroll.warehouse import sql
 
 NATIONAL = ["industry", "month", "stage", "adjustment", "measure", "estimate", "se"]
 STATE = ["industry", "area", "month", "measure", "estimate", "se"]
+SERIES = ["industry", "month", "valuation", "adjustment", "measure", "estimate", "se"]
 UNITS = ["unit_id", "month", "reported", "value", "source", "treatment", "industry", "weight", "edit", "override"]
 
 Figures = dict[str, pd.DataFrame]  # by the name of their file
@@ -33,20 +34,19 @@ Figures = dict[str, pd.DataFrame]  # by the name of their file
 def figures_of(run: Context) -> Figures:
     parts = [run.read(f"core_{name}").assign(adjustment=name) for name in ("unadjusted", "adjusted")]
     national = pd.concat(parts, ignore_index=True)[[*NATIONAL, "se_sampling", "se_model", "flag"]]
-    return {"national": national, "state": run.read("core_state")}
+    return {"national": national, "state": run.read("core_state"), "series": run.read("core_derived")}
 
 
 def table_files(run: Context, figures: Figures, public: Public) -> tuple[Figures, dict[str, Any]]:
     """The figures with the table of units, and the CSV files by whose content two results are told apart."""
     units = run.query(sql("release_units"), release=str(run.month), since=str(run.month - REVISIONS))[UNITS]
     files = {
-        "internal/national.csv": _internal(figures["national"]),
         "internal/units.csv": csv_text(units),
         "internal/review.csv": csv_text(run.read("core_review")),
-        "public/national.csv": csv_text(public.national),
     }
-    if len(figures["state"]):
-        files |= {"internal/state.csv": _internal(figures["state"]), "public/state.csv": csv_text(public.state)}
+    for name, shown in (("national", public.national), ("state", public.state), ("series", public.series)):
+        if len(shown):
+            files |= {f"internal/{name}.csv": _internal(figures[name]), f"public/{name}.csv": csv_text(shown)}
     return figures | {"units": units}, files
 
 
@@ -76,7 +76,9 @@ def _internal(figures: pd.DataFrame) -> str:
 
 
 def public_of(run: Context, figures: Figures) -> Public:
+    """What may be shown of marked figures. A table that was not marked is not shown at all."""
     national, state = figures["national"], figures["state"]
+    series = figures.get("series", pd.DataFrame(columns=[*SERIES, "mark"]))
     settings, names = run.settings, run.known("areas").set_index("area").name
     shown = state[state.measure.isin(settings.state.publish) & (state.month >= str(run.month - settings.state.months))]
     tiles = preset_folder(settings.preset) / "tiles.csv" if settings.preset else None
@@ -87,7 +89,8 @@ def public_of(run: Context, figures: Figures) -> Public:
         settings.publication.currency,
         run.hierarchy,
         suppression.blanked(national, NATIONAL),
-        suppression.blanked(shown, [*STATE, "coverage"]),
+        suppression.blanked(shown.assign(coverage=coverage_bound(shown.coverage)), [*STATE, "coverage"]),
+        suppression.blanked(series, SERIES),
         {area: names.get(area, area) for area in sorted(state.area.unique())},
         past_revisions=pd.DataFrame(),
         tiles=pd.read_csv(tiles, dtype={"area": str, "fips": str}) if tiles and tiles.exists() else None,
