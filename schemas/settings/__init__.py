@@ -8,13 +8,14 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from tillroll import PACKAGE
 from tillroll.errors import Refusal
 from tillroll.schemas.settings.survey import Settings, suggestion
 from tillroll.text import decode
 
 __all__ = ["Settings", "load_settings", "parse_settings", "preset_folder", "suggestion"]
 
-PRESETS = Path(__file__).absolute().parents[2] / "presets"
+PRESETS = PACKAGE / "presets"
 CODE_LISTS = ("industries", "aggregates")
 
 
