@@ -8,12 +8,12 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from tillroll import PACKAGE
+from tillroll import PACKAGE, limits
 from tillroll.errors import Refusal
 from tillroll.schemas.settings.survey import Settings, suggestion
 from tillroll.text import decode
 
-__all__ = ["Settings", "load_settings", "parse_settings", "preset_folder", "suggestion"]
+__all__ = ["Settings", "encoding_warnings", "load_settings", "parse_settings", "preset_folder", "suggestion"]
 
 PRESETS = PACKAGE / "presets"
 CODE_LISTS = ("industries", "aggregates")
@@ -33,19 +33,39 @@ def load_settings(folder: Path) -> Settings:
     if not path.is_file():
         raise Refusal(f"{folder} has no survey.toml, so it is not a survey. Start one with: tillroll init {folder}")
     try:
-        given = tomllib.loads(decode(path.read_bytes(), "cp1252", "survey.toml").replace("\xa0", " "))
-    except tomllib.TOMLDecodeError as error:
+        given = tomllib.loads(_text(path)[0].replace("\xa0", " "))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise Refusal(
             f"survey.toml is not valid TOML: {error}. Mend that line; text goes in straight quotes."
         ) from None
-    return parse_settings(given)
+    settings = parse_settings(given)
+    if not settings.operation.x13:
+        return settings
+    program = folder.absolute() / Path(settings.operation.x13).expanduser()
+    return settings.model_copy(update={"operation": settings.operation.model_copy(update={"x13": str(program)})})
+
+
+def encoding_warnings(folder: Path) -> list[str]:
+    """What to tell the user if `survey.toml` is not Unicode, since its accented letters are then a guess."""
+    text, legacy = _text(folder / "survey.toml")
+    return [
+        f"survey.toml, line {number}: it is not UTF-8, and was read as Windows-1252, which gives "
+        f"{''.join(letter for letter in line if not letter.isascii())!r}. Check it, and save the file as UTF-8."
+        for number, line in enumerate(text.split("\n"), 1)
+        if legacy and not line.isascii()
+    ]
+
+
+def _text(path: Path) -> tuple[str, bool]:
+    limits.within(path.stat().st_size, limits.SETTINGS_BYTES, "bytes", path.name, "Move the data to the inbox.")
+    return decode(path.read_bytes(), "cp1252", path.name)
 
 
 def parse_settings(given: Mapping[str, Any]) -> Settings:
     """Settings from the tables of a TOML file. An office's own industries or aggregates replace the preset's."""
     defaults: dict[str, Any] = {}
     if given.get("preset"):
-        for path in sorted(preset_folder(given["preset"]).glob("*.toml")):
+        for path in sorted(preset_folder(str(given["preset"])).glob("*.toml")):
             defaults = _merged(defaults, tomllib.loads(path.read_text(encoding="utf-8")))
         defaults |= {name: given[name] for name in CODE_LISTS if name in given}
     try:

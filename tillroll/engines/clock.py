@@ -1,18 +1,24 @@
-"""Counts the seconds spent inside X-13 and Stan, which no other work on a release can save."""
+"""Counts the seconds spent inside X-13 and Stan, which no other work can save, and notes their failures."""
 
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_spent: ContextVar[dict[str, float]] = ContextVar("spent")
+
+class Spent(dict[str, float]):
+    """Seconds by engine. `failed` is true if one hung or crashed, so that the same work might yet come out better."""
+
+    failed = False
+
+
+_spent: ContextVar[Spent] = ContextVar("spent")
 
 
 @contextmanager
-def counting() -> Iterator[dict[str, float]]:
-    """Gives the seconds, by engine, of the work done within it."""
-    token = _spent.set(defaultdict(float))
+def counting() -> Iterator[Spent]:
+    """Gives the account of the work done within it."""
+    token = _spent.set(Spent())
     try:
         yield _spent.get()
     finally:
@@ -21,8 +27,12 @@ def counting() -> Iterator[dict[str, float]]:
 
 @contextmanager
 def timed(engine: str) -> Iterator[None]:
-    start = time.perf_counter()
+    """Surrounds a call of an engine. An exception within it counts as that engine's failure."""
+    spent, start = _spent.get(Spent()), time.perf_counter()
     try:
         yield
+    except Exception:
+        spent.failed = True
+        raise
     finally:
-        _spent.get(defaultdict(float))[engine] += time.perf_counter() - start
+        spent[engine] = spent.get(engine, 0) + time.perf_counter() - start

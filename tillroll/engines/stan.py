@@ -2,9 +2,11 @@
 
 import hashlib
 import logging
+import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +16,11 @@ from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 from tillroll.engines.clock import timed
+from tillroll.errors import Refusal
 
 PROGRAM = Path(__file__).with_name("stores.stan")
 CHAINS = 2
+TRIAL_LINE = (0.5, 1.0)  # intercept and slope
 TIME_LIMIT = 900  # seconds, for CmdStan; stanli runs in this process and is bounded by its tree depth
 
 
@@ -26,6 +30,56 @@ class Posterior:
 
     draws: dict[str, NDArray[np.float64]]
     divergences: int
+
+
+@dataclass(frozen=True)
+class Engine:
+    """`note` says why a CmdStan that is on the machine was passed over."""
+
+    name: str
+    version: str
+    note: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.version}"
+
+
+def choose(wanted: str) -> Engine:
+    """The engine for `auto`, `cmdstan` or `stanli`. CmdStan is taken only once it has compiled and fitted the model."""
+    stanli = Engine("stanli", version("stanli"))
+    if wanted == "stanli" or (wanted == "auto" and not has_cmdstan() and not os.environ.get("CMDSTAN")):
+        return stanli
+    if fault := fault_of("cmdstan"):
+        cure = 'Run `install_cmdstan --overwrite`, or set engine = "stanli" under [state].'
+        if wanted == "cmdstan":
+            raise Refusal(f"survey.toml asks for CmdStan, which does not work here: {fault}. {cure}")
+        return Engine(stanli.name, stanli.version, f"CmdStan does not work here ({fault}), so stanli was used. {cure}")
+    import cmdstanpy
+
+    return Engine("cmdstan", ".".join(map(str, cmdstanpy.cmdstan_version() or ["unknown"])))
+
+
+def fault_of(engine: str) -> str:
+    """What goes wrong when the engine fits the model to made-up stores on a known line. Blank if nothing does."""
+    try:
+        theta = sample(_trial(), ["theta"], engine=engine, seed=1, draws=200, warmup=150, delta=0.8).draws["theta"]
+    except Exception as error:  # a broken installation fails in many ways, and each means the same
+        return " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+    return "" if np.allclose(theta.mean(axis=(0, 1)), TRIAL_LINE, atol=0.1) else "it gives wrong answers"
+
+
+def _trial() -> dict[str, Any]:
+    payroll = np.linspace(-2, 2, 100)
+    design = np.column_stack([np.ones(100), payroll])
+    sales = design @ TRIAL_LINE + np.resize([0.3, -0.3], 100)
+    stores = {"N": 100, "yy": sales @ sales, "Zy": design.T @ sales, "ZZ": design.T @ design}
+    prior = {"line_mean": np.zeros(2), "line_sd": np.ones(2), "area_centred": 0, "industry_centred": 0}
+    one_bin = {"B": 1, "bin_Z": np.zeros((1, 2)), "bin_line": np.zeros((2, 1))}
+    one_bin |= dict.fromkeys(["bin_x", "bin_n", "bin_y"], np.zeros(1))
+    left_out = dict.fromkeys("ADKGH", 0) | {"zero_basis": np.zeros((0, 0))}
+    return (
+        stores | prior | one_bin | left_out | dict.fromkeys(["break_mean", "break_sd", "zeros", "stores"], np.zeros(0))
+    )
 
 
 def has_cmdstan() -> bool:
@@ -44,9 +98,8 @@ def sample(
     """`draws` counts all chains together. A sampler that cannot run raises RuntimeError."""
     each = draws // CHAINS
     if engine == "cmdstan":
-        compiled = _compiled()
         with tempfile.TemporaryDirectory(prefix="stan") as folder, timed("stan"):
-            fit = compiled.sample(
+            fit = _compiled().sample(
                 data=dict(data),
                 chains=CHAINS,
                 parallel_chains=1,
@@ -64,9 +117,8 @@ def sample(
             return Posterior(found, int(fit.method_variables()["divergent__"].sum()))
     import stanli
 
-    model = stanli.Model(stan_file=str(PROGRAM), data=dict(data))
     with timed("stan"):
-        fit = model.sample(
+        fit = stanli.Model(stan_file=str(PROGRAM), data=dict(data)).sample(
             chains=CHAINS,
             parallel_chains=1,
             seed=seed,
@@ -85,7 +137,7 @@ def _compiled() -> Any:
     """Compiled once, outside the package, by whichever process comes first."""
     import cmdstanpy
 
-    logging.getLogger("cmdstanpy").setLevel(logging.ERROR)
+    logging.getLogger("cmdstanpy").disabled = True  # its failures are raised too, and shown in our words
     source = PROGRAM.read_bytes()
     build = hashlib.sha256(source + cmdstanpy.cmdstan_path().encode()).hexdigest()[:16]
     folder = user_cache_path("tillroll") / build

@@ -49,8 +49,7 @@ def open_sheets(path: Path, name: str, code_page: str) -> list[Sheet]:
             return [_parquet(content, name)]
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return _workbook(content, name)
-        text = decode(content, code_page, name)
-        legacy = not content.isascii() and b"\0" not in content and "\ufffd" in content.decode(errors="replace")
+        text, legacy = decode(content, code_page, name)
         return [replace(_delimited(text, name), legacy=legacy)]
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, CalamineError, pa.ArrowException) as error:
         cause = getattr(error, "strerror", None) or "it is damaged, cut short or protected by a password"
