@@ -1,0 +1,1 @@
+"""What was published and what was done about it: the log of actions, the site, checks and backups."""
