@@ -1,11 +1,14 @@
 """The Great Expectations suite of each dataset, derived from its definition."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import great_expectations.expectations as gxe
 import numpy as np
 import pandas as pd
+from great_expectations.compatibility.pydantic import PrivateAttr
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from tillroll.methods.common import positions
 from tillroll.schemas.datasets import Dataset
@@ -19,92 +22,99 @@ UNKNOWN = {
 SPANS = {"last_month": "first_month", "closed": "opened", "period_end": "period_start"}
 
 
+def _settled(stock: Any) -> Any:
+    """A stock expectation that works out its configuration once. The library asks for it some sixty times."""
+
+    def configuration(self: Any) -> ExpectationConfiguration:
+        if self._configuration is None:
+            self._configuration = stock.configuration.fget(self)
+        return self._configuration
+
+    members = {"__module__": __name__, "_configuration": PrivateAttr(None), "configuration": property(configuration)}
+    return type(stock)(f"Settled{stock.__name__}", (stock,), members)
+
+
+InSet = _settled(gxe.ExpectColumnValuesToBeInSet)
+Filled = _settled(gxe.ExpectColumnValuesToNotBeNull)
+Between = _settled(gxe.ExpectColumnValuesToBeBetween)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What a failed check means. A `structural` fault refuses the file however few rows have it."""
+
+    column_name: str
+    cause: str
+    cure: str
+    structural: bool = False
+
+
+EMPTY = Fault("", "it has a header and no rows", "Deliver it again with its rows, or remove it.", structural=True)
+BROKEN = "first rule broken"  # the column that numbers it, from 1
+
+
 def suite(
     dataset: Dataset, rows: pd.DataFrame, unreadable: pd.DataFrame, known: Mapping[str, Collection[str]]
-) -> tuple[pd.DataFrame, list[Any]]:
-    """The table to validate and its expectations, each with the column, cause and cure of a failure in its `meta`.
+) -> tuple[pd.DataFrame, list[tuple[Any, list[Fault]]]]:
+    """The table to validate, and each expectation with the faults that it finds.
 
-    Rules that span columns or need long lists of codes are given a true-or-false column, which keeps the lists out of
-    the Data Docs. An expectation marked `structural` refuses the file however few rows fail it.
+    Rules that span columns or need long lists of codes share one expectation, on the column `BROKEN`. That keeps the
+    lists out of the Data Docs, and saves the tenth of a second that each expectation costs.
     """
-    facts = {}
-    expectations: list[Any] = [
-        gxe.ExpectTableRowCountToBeBetween(
-            min_value=1,
-            meta=_meta(
-                "", "it has a header and no rows", "Deliver it again with its rows, or remove it.", structural=True
-            ),
-        )
+    rules = list(_rules(dataset, rows, unreadable, known))
+    table = {BROKEN: np.select([~holds for holds, _ in rules], np.arange(1, len(rules) + 1, dtype=np.int8), 0)}
+    legend = "; ".join(f"{number}: {own.column_name}, {own.cause}" for number, (_, own) in enumerate(rules, 1))
+    checks: list[tuple[Any, list[Fault]]] = [
+        (gxe.ExpectTableRowCountToBeBetween(min_value=1), [EMPTY]),
+        (InSet(column=BROKEN, value_set=[0], description=f"No row has these faults. {legend}."), [f for _, f in rules]),
     ]
-    for title, holds, meta in _rules(dataset, rows, unreadable, known):
-        facts[title] = holds
-        expectations.append(gxe.ExpectColumnValuesToBeInSet(column=title, value_set=[True], meta=meta))
     for column in (column for column in dataset.columns if column.name in rows):
-        name = column.name
+        name, own = column.name, []
         if not (column.optional or column.blanks):
-            expectations.append(
-                gxe.ExpectColumnValuesToNotBeNull(column=name, meta=_meta(name, "it is blank", "Fill it in."))
-            )
+            own.append((Filled(column=name), [Fault(name, "it is blank", "Fill it in.")]))
         if column.minimum is not None:
-            meta = _meta(name, f"it is under {column.minimum:g}", "Correct it.")
-            expectations.append(gxe.ExpectColumnValuesToBeBetween(column=name, min_value=column.minimum, meta=meta))
+            fault = Fault(name, f"it is under {column.minimum:g}", "Correct it.")
+            own.append((Between(column=name, min_value=column.minimum), [fault]))
         if column.choices:
-            meta = _meta(name, "it is not a known choice", f"Write one of {', '.join(column.choices)}.")
-            expectations.append(gxe.ExpectColumnValuesToBeInSet(column=name, value_set=list(column.choices), meta=meta))
-    # Of most text only its presence is checked. The validator hashes all that it is given, and numbers hash quickly.
-    plain = [column.name for column in dataset.columns if not column.choices]
-    present = {name: np.where(rows[name].notna(), 1.0, np.nan) for name in rows.select_dtypes("str") if name in plain}
-    return rows.assign(**facts, **present), expectations
-
-
-def _meta(column: str, cause: str, cure: str, *, structural: bool = False) -> dict[str, Any]:
-    return {"column": column, "cause": cause, "cure": cure, "structural": structural}
+            fault = Fault(name, "it is not a known choice", f"Write one of {', '.join(column.choices)}.")
+            own.append((InSet(column=name, value_set=list(column.choices)), [fault]))
+        if own:
+            # Of most text only its presence is checked. The validator hashes all it is given, and numbers hash quickly.
+            plain = rows[name].dtype == "str" and not column.choices
+            table[name] = np.where(rows[name].notna(), np.float32(1), np.nan) if plain else rows[name].array
+            checks += own
+    return pd.DataFrame(table), checks
 
 
 def _rules(
     dataset: Dataset, rows: pd.DataFrame, unreadable: pd.DataFrame, known: Mapping[str, Collection[str]]
-) -> Iterator[tuple[str, pd.Series, dict[str, Any]]]:
+) -> Iterator[tuple[pd.Series, Fault]]:
+    """Which rows keep each rule, and the fault of those that do not."""
     for column in (column for column in dataset.columns if column.name in rows):
         name, values = column.name, rows[column.name]
         if column.kind in KINDS:
             sound = ~unreadable[name] & ~(values % 1 > 0) if column.kind == "integer" else ~unreadable[name]
-            yield (
-                f"{name} is {KINDS[column.kind]}",
-                sound,
-                _meta(name, f"it cannot be read as {KINDS[column.kind]}", "Correct it."),
-            )
+            yield sound, Fault(name, f"it cannot be read as {KINDS[column.kind]}", "Correct it.")
         if name in known:
-            yield (
-                f"{name} is known",
-                values.isna() | (positions(values, pd.Index(list(known[name]))) >= 0),
-                _meta(name, *UNKNOWN[name]),
-            )
+            yield values.isna() | (positions(values, pd.Index(list(known[name]))) >= 0), Fault(name, *UNKNOWN[name])
         if SPANS.get(name) in rows:
-            meta = _meta(name, f"it is before {SPANS[name]}", "Correct one of them.")
-            yield f"{name} is in order", ~(values < rows[SPANS[name]]), meta
-    if dataset.name == "returns" and (ends := rows.reindex(columns=["period_start", "period_end"]).notna()).any(
-        axis=None
-    ):
-        meta = _meta("period_end", "the period has only one end", "Give both dates or neither.")
-        yield "the period has both ends", ends.period_start == ends.period_end, meta
+            yield ~(values < rows[SPANS[name]]), Fault(name, f"it is before {SPANS[name]}", "Correct one of them.")
+    if "period_end" in dataset.names:
+        ends = rows.reindex(columns=["period_start", "period_end"]).notna()
+        fault = Fault("period_end", "the period has only one end", "Give both dates or neither.")
+        yield ends.period_start == ends.period_end, fault
     if dataset.name == "overrides":
-        meta = _meta("value", "`replace` needs a value", "Give one, or choose accept or exclude.")
-        yield (
-            "a replacement has a value",
-            (rows.action != "replace") | rows.reindex(columns=["value"]).value.notna(),
-            meta,
-        )
-
-    key = [name for name in (*dataset.key, "received") if name in rows]
-    readable = rows[~unreadable.any(axis=1)].dropna(
-        subset=[column.name for column in dataset.fields if column.name in key and not column.optional]
-    )
-    rivals = readable[readable.duplicated(key, keep=False)].drop_duplicates(
-        [name for name in dataset.names if name in rows]
-    )
-    clash = pd.Series(rows.index.isin(rivals.index[rivals.duplicated(key, keep=False)]), rows.index)
+        fault = Fault("value", "`replace` needs a value", "Give one, or choose accept or exclude.")
+        yield (rows.action != "replace") | rows.reindex(columns=["value"]).value.notna(), fault
+    cause = "another row gives this key a different value on the same day"
     cure = "Keep one of them, or give the correction a later `received` date."
-    meta = _meta(
-        ", ".join(dataset.key), "another row gives this key a different value on the same day", cure, structural=True
-    )
-    yield "the key has one value a day", ~clash, meta
+    yield ~_clashes(dataset, rows, unreadable), Fault(", ".join(dataset.key), cause, cure, structural=True)
+
+
+def _clashes(dataset: Dataset, rows: pd.DataFrame, unreadable: pd.DataFrame) -> pd.Series:
+    """Files that are validated together are told apart by the column `file`."""
+    key = [name for name in (*dataset.key, "received", "file") if name in rows]
+    needed = [column.name for column in dataset.fields if column.name in key and not column.optional]
+    repeated = rows[rows.duplicated(key, keep=False) & ~unreadable.any(axis=1)].dropna(subset=needed)
+    rivals = repeated.drop_duplicates([name for name in (*dataset.names, "file") if name in rows])
+    return pd.Series(rows.index.isin(rivals.index[rivals.duplicated(key, keep=False)]), rows.index)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import great_expectations as gx
+import numpy as np
 import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.render.renderer import ValidationResultsPageRenderer
@@ -18,7 +19,7 @@ from markupsafe import escape
 from tillroll.errors import Refusal
 from tillroll.readers import Parsed
 from tillroll.schemas.datasets import Dataset
-from tillroll.schemas.suites import suite
+from tillroll.schemas.suites import BROKEN, Fault, suite
 
 FAULT = ["row", "column_name", "cause", "cure", "structural"]
 TOGETHER = 50_000  # rows
@@ -64,21 +65,23 @@ class Validator:
         return {name: own for batch in batches.values() for name, own in self._batch_faults(batch).items()}
 
     def _batch_faults(self, files: Sequence[File]) -> dict[str, pd.DataFrame]:
-        suites = [suite(file.dataset, file.parsed.rows, file.parsed.unreadable, file.known) for file in files]
-        if len({tuple(table.columns) for table, _ in suites}) > 1:  # a rule applies to some of them alone
-            return {file.name: self._batch_faults([file])[file.name] for file in files}
-        table = pd.concat([table for table, _ in suites], keys=range(len(files)))
-        places, name = table.index, files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
-        faults, page = self._validate(name, files[0].dataset, table.reset_index(drop=True), suites[0][1])
+        dataset, name = files[0].dataset, files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
+        sizes = [len(file.parsed.rows) for file in files]
+        rows = pd.concat([file.parsed.rows for file in files], ignore_index=True)
+        rows["file"] = np.repeat(range(len(files)), sizes)
+        unreadable = pd.concat([file.parsed.unreadable for file in files], ignore_index=True)
+        faults, page = self._validate(name, dataset, *suite(dataset, rows, unreadable, files[0].known))
         self.pages |= {file.name: page for file in files}
-        if len(files) == 1 and table.empty:
+        if len(files) == 1:
             return {name: faults}
-        number, row = (places.get_level_values(level)[faults.row.to_numpy(int)] for level in (0, 1))
-        return {file.name: faults.assign(row=row)[number == position] for position, file in enumerate(files)}
+        own = np.repeat(range(len(files)), sizes)[faults.row.to_numpy(int)]
+        faults["row"] -= (np.cumsum(sizes) - sizes)[own]
+        return {file.name: faults[own == number] for number, file in enumerate(files)}
 
     def _validate(
-        self, name: str, dataset: Dataset, table: pd.DataFrame, expectations: list[Any]
+        self, name: str, dataset: Dataset, table: pd.DataFrame, checks: list[tuple[Any, list[Fault]]]
     ) -> tuple[pd.DataFrame, str]:
+        expectations = [check.copy(update={"meta": {"check": number}}) for number, (check, _) in enumerate(checks)]
         try:
             with warnings.catch_warnings(action="ignore"):
                 batch = self.batches.get_batch({"dataframe": table})
@@ -91,15 +94,12 @@ class Validator:
                 f"The validator itself failed on {name} ({type(error).__name__}). That is no verdict on the file, and "
                 "nothing was stored. Run again; if it fails again, reinstall Tillroll with its constraints.txt."
             ) from None
-        order = [expectation.meta for expectation in expectations]
-        failures = sorted(
-            (o for o in result.results if not o.success), key=lambda o: order.index(o.expectation_config.meta)
-        )
-        faults = [
-            (row, *(outcome.expectation_config.meta[part] for part in ("column", "cause", "cure", "structural")))
-            for outcome in failures
-            for row in outcome.result.get("unexpected_index_list") or [-1]
-        ]
+        faults, broken = [], table[BROKEN].to_numpy()
+        for outcome in sorted(result.results, key=lambda outcome: outcome.expectation_config.meta["check"]):
+            check, meanings = checks[outcome.expectation_config.meta["check"]]
+            for row in [] if outcome.success else outcome.result.get("unexpected_index_list") or [-1]:
+                fault = meanings[broken[row] - 1 if getattr(check, "column", "") == BROKEN else 0]
+                faults.append((row, *vars(fault).values()))
         return pd.DataFrame(faults, columns=FAULT).drop_duplicates("row").sort_values("row"), self._page(name, result)
 
     def _page(self, name: str, result: Any) -> str:

@@ -15,11 +15,12 @@ def migrations() -> dict[int, Path]:
     return {int(path.name.split("_")[0]): path for path in sorted((SQL / "migrations").glob("*.sql"))}
 
 
-def format_version(connection: duckdb.DuckDBPyConnection) -> int:
+def stored_format(connection: duckdb.DuckDBPyConnection) -> int:
     """The format of an open warehouse: 0 when it is empty. A newer one than this code knows is refused."""
-    if ("format_version",) not in connection.sql("SHOW TABLES").fetchall():
+    try:
+        version: int = connection.execute("SELECT max(version) FROM format_version").fetchall()[0][0]
+    except duckdb.CatalogException:
         return 0
-    version: int = connection.sql("SELECT max(version) FROM format_version").fetchall()[0][0]
     if version > max(migrations()):
         raise Refusal(
             f"warehouse.duckdb has format {version}, and this Tillroll reads up to {max(migrations())}. "
@@ -30,7 +31,7 @@ def format_version(connection: duckdb.DuckDBPyConnection) -> int:
 
 def migrate(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
     """Applies what is missing in one transaction, after copying a warehouse that holds anything."""
-    version = format_version(connection)
+    version = stored_format(connection)
     pending = {number: file for number, file in migrations().items() if number > version}
     if not pending:
         return

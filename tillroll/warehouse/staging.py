@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
@@ -11,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tillroll.schemas.datasets import DATASETS, Dataset
-from tillroll.warehouse.migrations import format_version, migrate
+from tillroll.warehouse.migrations import migrate, stored_format
 from tillroll.warehouse.store import CONFIG, Session, Warehouse, dataset_sql, wait_for_lock
 
 RAW = ["raw_files", "raw_withdrawals", "raw_quarantine", *(f"raw_{name}" for name in DATASETS)]
@@ -29,23 +31,24 @@ class Staging(Session):
         An undated return for a month up to the newest `released` one is stamped with the day of ingestion.
         """
         self.append("new_raw_files", pd.DataFrame([file]))
-        self.query(f"CREATE TEMP TABLE delivered AS FROM new_raw_{dataset.name} LIMIT 0")
+        self.execute(f"CREATE TEMP TABLE delivered AS FROM new_raw_{dataset.name} LIMIT 0")
         self.append("delivered", rows.assign(file_id=file["file_id"], file_row=rows.index))
         names = {
             "period": dataset.period or "NULL",
             "month": "month" if dataset.name == "returns" else "NULL::VARCHAR",
         }
-        self.query(dataset_sql("stage_held", dataset, **names), earlier=earlier)
+        self.execute(dataset_sql("stage_held", dataset, **names), earlier=earlier)
         for query in ("stage_withdrawals", "stage_rows"):
-            self.query(dataset_sql(query, dataset, **names), today=file["ingested"], released=released)
-        self.query("DROP TABLE delivered")
+            self.execute(dataset_sql(query, dataset, **names), today=file["ingested"], released=released)
+        self.execute("DROP TABLE delivered")
 
     def staged(self) -> dict[str, pa.Table]:
         """Takes the new rows of each table out, as Arrow tables."""
         tables = {}
         for table in RAW:
-            tables[table] = self.read_arrow(f"new_{table}")
-            self.query(f"DROP TABLE new_{table}")
+            if self.count(f"new_{table}"):
+                tables[table] = self.read_arrow(f"new_{table}")
+                self.execute(f"DROP TABLE new_{table}")
         return tables
 
     def located(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
@@ -56,6 +59,14 @@ class Staging(Session):
         )
 
 
+@cache
+def _definitions() -> dict[str, str]:
+    """The statement that creates each table, as the migrations leave it."""
+    with duckdb.connect(config=CONFIG) as connection:
+        migrate(connection, Path())
+        return dict(connection.execute("SELECT table_name, sql FROM duckdb_tables()").fetchall())
+
+
 @contextmanager
 def staging(warehouse: Warehouse) -> Iterator[Staging]:
     """Opens the warehouse for reading only, and does not create one that is not there."""
@@ -64,16 +75,15 @@ def staging(warehouse: Warehouse) -> Iterator[Staging]:
         duckdb.connect(config=CONFIG | {"temp_directory": spill}) as connection,
     ):
         connection.execute("SET enable_progress_bar = false")
-        migrate(connection, warehouse.path)
         stored: list[tuple[str]] = []
         if warehouse.path.exists():
             quoted = str(warehouse.path).replace("'", "''")
             wait_for_lock(warehouse.path, lambda: connection.execute(f"ATTACH '{quoted}' AS stored (READ_ONLY)"))
             connection.execute("USE stored")
-            stored = connection.sql("SHOW TABLES").fetchall() if format_version(connection) else []
+            stored = connection.sql("SHOW TABLES").fetchall() if stored_format(connection) else []
             connection.execute("USE memory")
         for table in RAW:
-            connection.execute(f"ALTER TABLE {table} RENAME TO new_{table}")
+            connection.execute(_definitions()[table].replace(table, f"new_{table}", 1))
             # A warehouse of an older format may lack a table or a column.
             older = f"FROM stored.{table} UNION ALL BY NAME " * ((table,) in stored)
             connection.execute(f"CREATE VIEW {table} AS {older}FROM new_{table}")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,14 @@ CONFIG: dict[str, Any] = {
 }
 
 
+@cache
+def _query_text(name: str) -> str:
+    return (SQL / "queries" / f"{name}.sql").read_text(encoding="utf-8")
+
+
 def sql(name: str, **identifiers: str) -> str:
     """A query of `sql/queries`. Its braces take names from our own code; users' values go in as parameters."""
-    return (SQL / "queries" / f"{name}.sql").read_text(encoding="utf-8").format(**identifiers)
+    return _query_text(name).format(**identifiers)
 
 
 def dataset_sql(name: str, dataset: Dataset, **identifiers: str) -> str:
@@ -59,17 +65,30 @@ class Session:
 
     def query(self, text: str, **given: Any) -> pd.DataFrame:
         """Runs SQL. A DataFrame or Arrow table is visible under its name; anything else is the parameter `$name`."""
+        with self._given(given) as parameters:
+            relation = self.connection.sql(text, params=parameters)
+            if relation is None:
+                return pd.DataFrame()
+            result = relation.to_arrow_table()
+        # By way of Arrow, text reaches pandas without a Python object for each cell.
+        wanted = pa.schema([column.with_type(_for_pandas(column.type)) for column in result.schema])
+        return (result if wanted == result.schema else result.cast(wanted)).to_pandas()
+
+    def execute(self, text: str, **given: Any) -> None:
+        """The same, for SQL whose result is not wanted."""
+        with self._given(given) as parameters:
+            self.connection.execute(text, parameters)
+
+    @contextmanager
+    def _given(self, given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        """Makes the tables visible for a while, and yields the other values."""
         frames = {name: value for name, value in given.items() if isinstance(value, pd.DataFrame | pa.Table)}
         for name, frame in frames.items():
             arrow = frame if isinstance(frame, pa.Table) else pa.Table.from_pandas(frame, preserve_index=False)
             self.connection.register(name, arrow)
-        relation = self.connection.sql(text, params={name: given[name] for name in given.keys() - frames})
-        result = pa.table({}) if relation is None else relation.to_arrow_table()
+        yield {name: given[name] for name in given.keys() - frames}
         for name in frames:
             self.connection.unregister(name)
-        # By way of Arrow, text reaches pandas without a Python object for each cell.
-        wanted = [column.with_type(_for_pandas(column.type)) for column in result.schema]
-        return result.cast(pa.schema(wanted)).to_pandas()
 
     def read(self, table: str, columns: str = "*") -> pd.DataFrame:
         """A table in the order in which it was written, which DuckDB keeps in a plain scan."""
@@ -82,19 +101,19 @@ class Session:
     def append(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
         """Adds rows by column name. Columns left out are empty, and NaN is stored as NULL."""
         if len(rows):
-            self.query(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", incoming=rows)
+            self.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", incoming=rows)
 
     def replace(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
-        self.query(f"DELETE FROM {table}")
+        self.execute(f"DELETE FROM {table}")
         self.append(table, rows)
 
     def count(self, table: str) -> int:
-        return int(self.connection.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0])
+        return int(self.connection.execute(f"SELECT count(*) FROM {table}").fetchall()[0][0])
 
     def digest(self, table: str) -> str:
         """Changes when the content of a table does, whatever the order of its rows."""
         query = f"SELECT count(*), sum(hash(t)::HUGEINT) FROM {table} AS t"
-        return str(self.connection.sql(query).fetchall())
+        return str(self.connection.execute(query).fetchall())
 
     def history_digest(self, dataset: Dataset) -> str:
         """Changes when a row of a dataset is added or withdrawn."""
