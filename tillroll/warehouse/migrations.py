@@ -5,9 +5,10 @@ from pathlib import Path
 
 import duckdb
 
+from tillroll import ROOT
 from tillroll.errors import Refusal
 
-SQL = Path(__file__).absolute().parents[1] / "sql"
+SQL = ROOT / "sql"
 
 
 def migrations() -> dict[int, Path]:
