@@ -1,4 +1,4 @@
-"""The process of the survey's own Prefect server: `python -m tillroll.deployments.api HOST PORT`."""
+"""The process of the survey's own Prefect server: `python -m tillroll.deployments.api PORT`."""
 
 import asyncio
 import os
@@ -6,13 +6,19 @@ import sys
 import threading
 from dataclasses import dataclass
 from http import HTTPStatus
+from typing import TYPE_CHECKING
 
 import httpx
 import uvicorn
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from tillroll.deployments.database import prepare_database
+from tillroll.deployments.guard import HOST, LOOPBACK, SameOrigin
 from tillroll.startup import lasting_objects
+
+if TYPE_CHECKING:
+    from prefect.settings import Settings
 
 PAUSES = (0.05, 0.1, 0.2, 0.5, *[1.0] * 20)
 
@@ -69,15 +75,34 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-async def _serve(host: str, port: int) -> None:
+def _origins(settings: "Settings", port: int) -> list[str]:
+    """Our own, and those that Prefect's setting names. Its default, which is every origin, does not count."""
+    api = settings.server.api
+    named = api.cors_allowed_origins.split(",") if "cors_allowed_origins" in api.model_fields_set else []
+    return [*(f"http://{name}:{port}" for name in LOOPBACK), *(origin.strip() for origin in named if origin.strip())]
+
+
+async def _migrate(settings: "Settings") -> None:
+    from prefect.server.database import provide_database_interface
+
+    own, url = settings.home / "prefect.db", settings.server.database.connection_url
+    migrate = provide_database_interface().create_db
+    await (prepare_database(own, migrate) if url and url.get_secret_value().endswith(str(own)) else migrate())
+
+
+async def _serve(port: int) -> None:
     with lasting_objects():
         from prefect.server.api.server import create_app
+        from prefect.settings import get_current_settings
 
+        settings = get_current_settings()
+        await _migrate(settings)
         app = create_app()
-        # Routes are built when they are first searched. This searches all, while the parent is still importing.
+        # Routes are built when they are first searched. This searches all, so that no run's request waits for it.
         async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
-            await client.get(f"http://{host}/api/no-such-route")
-        server = uvicorn.Server(uvicorn.Config(Patient(app), host=host, port=port, log_level="warning"))
+            await client.get(f"http://{HOST}/api/no-such-route")
+        guarded = SameOrigin(Patient(app), _origins(settings, port))
+        server = uvicorn.Server(uvicorn.Config(guarded, host=HOST, port=port, log_level="warning"))
         serving = asyncio.create_task(server.serve())
         while not (server.started or serving.done()):
             await asyncio.sleep(0.05)
@@ -86,4 +111,4 @@ async def _serve(host: str, port: int) -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    asyncio.run(_serve(sys.argv[1], int(sys.argv[2])))
+    asyncio.run(_serve(int(sys.argv[1])))

@@ -31,8 +31,12 @@ def deployments(folder: Path) -> list[Any]:
         "tags": [folder.absolute().name],
         "entrypoint_type": EntrypointType.MODULE_PATH,
     }
-    return [
+    served: list[Any] = [
         flows.monthly.to_deployment("monthly", schedules=[schedule(settings.calendar, date.today())], **shared),
         flows.backfill.to_deployment("backfill", **shared),
         flows.rerun.to_deployment("rerun", **shared),
     ]
+    if settings.operation.login:  # the server then refuses to create a run for another folder
+        for deployment in served:
+            deployment._parameter_openapi_schema.properties["folder"]["enum"] = [given["folder"]]
+    return served

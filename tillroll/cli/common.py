@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -32,11 +32,14 @@ Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
 
 
 @contextmanager
-def flow_session(folder: Path, verbose: bool) -> Iterator[None]:
-    """A Prefect server and a line of progress. Import the flows only inside this."""
+def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] | None = None) -> Iterator[None]:
+    """A Prefect server and a line of progress. Import the flows only inside this.
+
+    `meanwhile` is called while the server starts.
+    """
     from filelock import FileLock
 
-    from tillroll.deployments.server import prefect_server
+    from tillroll.deployments.session import flow_server
     from tillroll.schemas.settings import load_settings
     from tillroll.warehouse.lock import WAITING
 
@@ -62,14 +65,9 @@ def flow_session(folder: Path, verbose: bool) -> Iterator[None]:
         except TimeoutError:
             console.print(WAITING)
             stack.enter_context(lock)
-        stack.enter_context(prefect_server(home))
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
-
+        stack.enter_context(flow_server(folder, home, meanwhile))
         from tillroll.flows.monthly import terminal
 
-        stack.callback(EventsWorker.drain_all, timeout=10)  # both would otherwise call a server that has gone
-        stack.callback(APILogWorker.drain_all, timeout=10)
         terminal.set((show, lambda line: console.print(Text(line))))
         yield
 

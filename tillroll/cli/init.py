@@ -18,6 +18,7 @@ country = "US"
 working_day = 9
 annual_revision = 4
 """
+LOGIN = "\n[operation]\nlogin = true  # `tillroll serve` asks for a password, and runs this folder only\n"
 
 
 def command(folder: Folder, preset: Annotated[str, typer.Option(help="Start from a preset: us-retail.")] = "") -> None:
@@ -27,7 +28,7 @@ def command(folder: Folder, preset: Annotated[str, typer.Option(help="Start from
 
     if (folder / "survey.toml").exists():
         raise Refusal(f"{folder} is a survey already, and was left as it is.")
-    text = HEAD + (f'preset = "{preset_folder(preset).name}"\n' if preset else OWN)
+    text = HEAD + (f'preset = "{preset_folder(preset).name}"\n' if preset else OWN) + LOGIN
     for name in ("inbox", "templates"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     for dataset in DATASETS.values():

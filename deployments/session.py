@@ -1,0 +1,43 @@
+"""Readies a process to call the flows."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from tillroll.deployments.server import greet, prefect_server
+from tillroll.startup import lasting_objects
+
+
+@contextmanager
+def flow_server(folder: Path, home: Path, meanwhile: Callable[[], object] | None = None) -> Iterator[None]:
+    """A Prefect server with its state in `home`. Imports and `meanwhile` use the seconds that it takes to start."""
+
+    def prepare() -> None:
+        with lasting_objects():
+            import_module("tillroll.flows.monthly")
+            if _has_new_files(folder):
+                import_module("tillroll.validation.expectations")
+        if meanwhile:
+            meanwhile()
+
+    given = os.environ.get("PREFECT_API_URL")
+    with prefect_server(home, meanwhile=prepare) as address:
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+
+        if given:
+            greet(address)
+        try:
+            yield
+        finally:  # both would otherwise call a server that has gone
+            APILogWorker.drain_all(timeout=10)
+            EventsWorker.drain_all(timeout=10)
+
+
+def _has_new_files(folder: Path) -> bool:
+    """A guess from their dates. If it is wrong, the step that validates them loads its library itself."""
+    warehouse = folder / "warehouse.duckdb"
+    stored = warehouse.stat().st_mtime if warehouse.exists() else 0
+    return any(path.stat().st_mtime > stored for path in (folder / "inbox").rglob("*") if path.is_file())
