@@ -8,6 +8,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from tillroll import tasks
+from tillroll.record.disk import confidential
 from tillroll.runtime.graph import Graph
 from tillroll.runtime.run import Run
 
@@ -28,7 +29,7 @@ def run_steps(run: Run, through: str = "publish") -> Any:
     After a failure the steps that do not need the failed one are still done and kept, and then it is raised.
     """
     results, failures = {}, dict[str, Exception]()
-    with threadpool_limits(1), run.warehouse.lingering():
+    with confidential(run.folder), threadpool_limits(1), run.warehouse.lingering():
         for name in STEPS[: STEPS.index(through) + 1]:
             if graph().needs[name].isdisjoint(failures):
                 try:

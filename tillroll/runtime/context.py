@@ -68,8 +68,10 @@ class Context(Reader):
     def __init__(self, run: "Run", step: str = "", declared: Collection[str] = (EVERYTHING,)) -> None:
         self.run, self.step, self.declared = run, step, declared
         self.folder, self.settings, self.month, self.as_of = run.folder, run.settings, run.month, run.as_of
+        self.published = run.published
         self.notes: list[Note] = []
         self.reused = False
+        self.engine_failed = False
 
     def session(self, *names: str) -> AbstractContextManager[Session]:
         if EVERYTHING not in self.declared and (stray := set(names) - set(self.declared)):
@@ -91,20 +93,12 @@ class Context(Reader):
         notes = pd.DataFrame(self.notes, columns=["level", "industry", "text"], dtype="str").drop_duplicates()
         session.append("core_notes", notes.assign(step=self.step))
 
-    def compute(
-        self,
-        function: Callable[..., T],
-        jobs: Sequence[Job],
-        label: str,
-        *,
-        cluster: bool = False,
-        keep: Callable[[T], bool] = lambda _: True,
-    ) -> list[T]:
+    def compute(self, function: Callable[..., T], jobs: Sequence[Job], label: str, *, cluster: bool = False) -> list[T]:
         """`function(**job.arguments)` for each job: in parallel, and only if that very call was never made before.
 
         The function is pure and importable. Its arguments are arrays, pandas objects, dataclasses and plain values.
         Only X-13 and Stan jobs set `cluster`, which lets them go to Dask; the others hold returns, and stay here.
-        A result that fails `keep`, such as an engine's failure, is used but not kept.
+        Once an engine has hung or crashed, results are used but not kept, since they might yet come out better.
         """
         names = [self._name(function, job, label) for job in jobs]
         redone, results = {name for name, job in zip(names, jobs, strict=True) if self._must_redo(job.industry)}, {}
@@ -116,7 +110,7 @@ class Context(Reader):
         for done, (position, result) in enumerate(self._results(function, list(pending.values()), cluster), 1):
             name, industry = order[position], pending[order[position]].industry
             results[name] = result
-            if keep(result):
+            if not self.engine_failed:
                 self.run.cache.save(name, result)
             left[industry] -= 1
             if len(left) > 1 and not left[industry]:
@@ -141,6 +135,7 @@ class Context(Reader):
             return
         self.run.computed.extend((self.step, job.industry) for job in jobs)
         for position, (result, spent) in run_calls(function, calls, operation, cluster=cluster):
+            self.engine_failed |= spent.failed
             with _tally:
                 total.update({engine: total.get(engine, 0) + seconds for engine, seconds in spent.items()})
             yield position, result

@@ -27,6 +27,7 @@ class Reader(ABC):
     settings: Settings
     month: pd.Period
     as_of: date
+    published: dict[str, date]  # the as-of dates of earlier releases that were not made as of their due date
 
     @abstractmethod
     def session(self, *names: str) -> AbstractContextManager[Session]:
@@ -76,4 +77,6 @@ class Reader(ABC):
         It is made from their rows, not their files' numbers, because the cache can outlive a warehouse.
         """
         with nullcontext(staged) if staged else self.session(*datasets) as session:
-            return fingerprint([session.history_digest(DATASETS[name]) for name in datasets], self.month, self.as_of)
+            return fingerprint(
+                [session.history_digest(DATASETS[name]) for name in datasets], self.month, self.as_of, self.published
+            )

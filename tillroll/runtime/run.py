@@ -10,6 +10,8 @@ from typing import Any, Self, TypeVar
 import pandas as pd
 
 from tillroll.cache import Cache
+from tillroll.engines import x13_program
+from tillroll.releases import published_as_of, released_as_of
 from tillroll.runtime.context import Context, Fresh, Job, Level, Note, Observer
 from tillroll.runtime.reader import Reader
 from tillroll.schemas.settings import Settings, load_settings
@@ -40,12 +42,21 @@ class Run(Reader):
 
     def __post_init__(self) -> None:
         self.warehouse, self.cache = Warehouse(self.folder / "warehouse.duckdb"), Cache(self.folder / ".cache")
+        earlier, calendar = published_as_of(self.folder, self.month).items(), self.settings.calendar
+        self.published = {month: day for month, day in earlier if day != due_date(calendar, pd.Period(month, "M"))}
+        x13_program.choose(self.settings.operation.x13)
 
     @classmethod
     def of(cls, folder: Path, month: str | pd.Period, as_of: date | None = None, **options: Any) -> Self:
-        """The run for a month under the folder's settings, as of its due date unless another is given."""
+        """The run for a month under the folder's settings: as of the date given, its last version's, or its due date."""
         settings, release = load_settings(folder), pd.Period(month, "M")
-        return cls(folder, settings, release, as_of or due_date(settings.calendar, release), **options)
+        return cls(
+            folder,
+            settings,
+            release,
+            as_of or released_as_of(folder, release) or due_date(settings.calendar, release),
+            **options,
+        )
 
     def session(self, *names: str) -> AbstractContextManager[Session]:
         return self.warehouse.session()

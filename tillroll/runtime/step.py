@@ -73,7 +73,8 @@ class Step:
             "the code": code_version(),
             "the settings": run.settings.model_dump_json(exclude={"operation"}),
             "the month": run.month,
-            "the as-of date": run.as_of,
+            "the as-of date": (run.as_of, run.published),
+            "the engines": "working",
         }
         if self.outside:
             inputs["what was published"] = self.outside(run)
@@ -104,6 +105,8 @@ class Step:
     def _store(self, context: Context, inputs: dict[str, str], tables: Tables) -> None:
         if stray := tables.keys() - set(self.writes):
             raise ValueError(f"step {self.name} returned tables that it does not declare: {sorted(stray)}")
+        if context.engine_failed:
+            inputs = inputs | {"the engines": "failed"}
         with context.run.warehouse.writing, context.session() as session:
             for table in self.writes:
                 session.replace(table, tables.get(table, pd.DataFrame()))

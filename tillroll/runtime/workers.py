@@ -16,7 +16,8 @@ from typing import Any, TypeVar
 import loky
 from threadpoolctl import threadpool_limits
 
-from tillroll.engines.clock import counting
+from tillroll.engines import x13_program
+from tillroll.engines.clock import Spent, counting
 from tillroll.schemas.settings.operation import Operation
 from tillroll.startup import lasting_objects
 
@@ -25,7 +26,7 @@ T = TypeVar("T")
 _only_core = threading.Lock()  # with one worker, steps that run at once take turns at their calls
 
 
-def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, dict[str, float]]:
+def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, Spent]:
     """The result, and the seconds that it spent in each engine.
 
     There is one thread of linear algebra, so that the last bits of a result do not depend on where it ran.
@@ -34,7 +35,7 @@ def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, d
         return function(**arguments), seconds
 
 
-def _follow(parent: int) -> None:
+def _follow(parent: int, x13: str) -> None:
     """Readies a worker, and ends it when the run ends, even after kill -9."""
 
     def watch() -> None:
@@ -43,6 +44,7 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    x13_program.choose(x13)
     with lasting_objects():
         import_module("tillroll.methods.seasonal.fit")
 
@@ -51,7 +53,9 @@ def _local_pool(operation: Operation) -> Executor | None:
     workers = operation.workers or loky.cpu_count()
     if workers == 1:
         return None
-    return loky.get_reusable_executor(max_workers=workers, timeout=600, initializer=_follow, initargs=(os.getpid(),))
+    return loky.get_reusable_executor(
+        max_workers=workers, timeout=600, initializer=_follow, initargs=(os.getpid(), operation.x13)
+    )
 
 
 def start_workers(operation: Operation) -> None:
@@ -62,7 +66,7 @@ def start_workers(operation: Operation) -> None:
 
 def run_calls(
     function: Callable[..., T], calls: Sequence[Mapping[str, Any]], operation: Operation, *, cluster: bool = False
-) -> Iterator[tuple[int, tuple[T, dict[str, float]]]]:
+) -> Iterator[tuple[int, tuple[T, Spent]]]:
     """Each call's position and what `call` gives, as it finishes. Without `cluster` nothing leaves this machine."""
     if cluster and operation.dask_address and calls:
         yield from _on_cluster(function, calls, operation.dask_address)
@@ -93,7 +97,7 @@ def run_beside(
 
 def _on_cluster(
     function: Callable[..., T], calls: Sequence[Mapping[str, Any]], address: str
-) -> Iterator[tuple[int, tuple[T, dict[str, float]]]]:
+) -> Iterator[tuple[int, tuple[T, Spent]]]:
     """Dask gives the calls of a worker that dies to another."""
     import distributed
     from prefect_dask import get_dask_client
