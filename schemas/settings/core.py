@@ -1,15 +1,26 @@
 """Settings of the steps from validation to the unadjusted totals."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from tillroll.schemas.settings.base import Section
 
 
 class Aggregate(Section):
     title: str = Field(description="The name printed in tables.")
-    of: list[str] = Field(min_length=1, description="The industries or aggregates that sum to it.")
+    of: list[str] = Field(
+        [], description="The industries or aggregates that sum to it; with `without`, all by default."
+    )
+    without: list[str] = Field(
+        [], description="Those left out. Such a sum is published, but lends nothing to imputation."
+    )
+
+    @model_validator(mode="after")
+    def _has_parts(self) -> Self:
+        if not self.of and not self.without:
+            raise ValueError("an aggregate needs `of` or `without`")
+        return self
 
 
 class Validation(Section):

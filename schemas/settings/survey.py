@@ -90,11 +90,16 @@ class Settings(Section):
                 raise ValueError(f"aggregate {code!r} holds an industry twice; list each once")
         return self
 
-    def _members(self, code: str, above: tuple[str, ...] = ()) -> list[str]:
+    def _members(self, code: str, above: tuple[str, ...] = (), everything: tuple[str, ...] = ()) -> list[str]:
         if code in above:
             raise ValueError(f"aggregate {code!r} holds itself; remove it from its own parts")
         if code in self.aggregates:
-            return [leaf for part in self.aggregates[code].of for leaf in self._members(part, (*above, code))]
+            own, path = self.aggregates[code], (*above, code)
+            held, left_out = (
+                [leaf for part in parts for leaf in self._members(part, path, everything)]
+                for parts in (own.of, own.without)
+            )
+            return [leaf for leaf in (held if own.of else everything) if leaf not in left_out]
         if self.industries and code not in self.industries:
             near = suggestion(code, [*self.industries, *self.aggregates])
             raise ValueError(f"aggregate {above[-1]!r} holds {code!r}, which is not under [industries].{near}")
@@ -104,7 +109,17 @@ class Settings(Section):
         """The industries that have units in the sample, and the aggregates that hold any of them."""
         present = set(sampled)
         industries = tuple(code for code in self.industries or sorted(present) if code in present)
-        members = {code: tuple(leaf for leaf in self._members(code) if leaf in present) for code in self.aggregates}
-        aggregates = {TOTAL: industries} | {code: leaves for code, leaves in members.items() if leaves}
+        members = {
+            code: tuple(leaf for leaf in self._members(code, everything=industries) if leaf in present)
+            for code in self.aggregates
+        }
+        aside = frozenset(code for code, own in self.aggregates.items() if own.without)
+        aggregates = {TOTAL: industries} | {
+            code: leaves for code, leaves in members.items() if leaves and not (code in aside and leaves == industries)
+        }
         titles = {code: self.aggregates[code].title if code != TOTAL else "Total" for code in aggregates}
-        return Hierarchy(titles | {code: self.industries.get(code, code) for code in industries}, aggregates)
+        return Hierarchy(
+            titles | {code: self.industries.get(code, code) for code in industries},
+            aggregates,
+            aside.intersection(aggregates),
+        )

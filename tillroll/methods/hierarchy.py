@@ -14,6 +14,7 @@ class Hierarchy:
 
     titles: Mapping[str, str]
     aggregates: Mapping[str, tuple[str, ...]]
+    aside: frozenset[str] = frozenset()  # sums that leave something out, and so cut across the tree
 
     @property
     def industries(self) -> tuple[str, ...]:
@@ -35,5 +36,5 @@ class Hierarchy:
 
     def ancestors(self, industry: str) -> list[str]:
         """The aggregates that hold an industry, smallest first and the total last."""
-        holders = [code for code, members in self.aggregates.items() if industry in members]
+        holders = [code for code, members in self.aggregates.items() if industry in members and code not in self.aside]
         return sorted(holders, key=lambda code: (code == TOTAL, len(self.aggregates[code]), code))

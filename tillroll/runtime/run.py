@@ -48,7 +48,7 @@ class Run(Reader):
 
     @classmethod
     def of(cls, folder: Path, month: str | pd.Period, as_of: date | None = None, **options: Any) -> Self:
-        """The run for a month under the folder's settings: as of the date given, its last version's, or its due date."""
+        """The run for a month under the folder's settings, as of the date given, its last version's or its due date."""
         settings, release = load_settings(folder), pd.Period(month, "M")
         return cls(
             folder,
