@@ -1,6 +1,6 @@
 """What must hold of a release's figures before any file is written."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,25 +8,47 @@ import pandas as pd
 from tillroll.methods.hierarchy import TOTAL, Hierarchy
 
 TOLERANCE = 1e-6
+NAMED = 3  # the most figures named for one fault
 
 
-def failures(national: pd.DataFrame, state: pd.DataFrame, hierarchy: Hierarchy, month: str) -> Iterator[str]:
+def failures(
+    national: pd.DataFrame, state: pd.DataFrame, hierarchy: Hierarchy, month: str, refunds: Collection[str] = ()
+) -> Iterator[str]:
+    """`refunds` are the codes in which some unit has had negative sales. Only their levels may be negative."""
     for name, table in (("national", national), ("state", state)):
-        for bad, cause in (
-            (~np.isfinite(table.estimate + table.se), "is missing, or has no standard error"),
-            ((table.measure == "level") & (table.estimate < 0), "is negative"),
-        ):
-            for row in table[bad].head(3).itertuples():
-                yield f"the {name} {row.measure} of {row.industry} in {row.month} {cause}"
+        yield from unsound(name, table, refunds)
     levels = national[national.measure == "level"]
     for adjustment, rows in levels.groupby("adjustment"):
-        wide = rows.pivot(index="month", columns="industry", values="estimate").reindex(columns=hierarchy.codes)
-        if month not in wide.index or wide.isna().any(axis=None):
-            yield f"some {adjustment} levels are missing"
-        for code, members in hierarchy.aggregates.items():
-            if not np.allclose(wide[list(members)].sum(axis=1), wide[code], rtol=TOLERANCE):
-                yield f"the {adjustment} industries of {code} do not sum to it"
+        yield from _wrong_sums(rows, str(adjustment), hierarchy)
+    unadjusted = levels[levels.adjustment == "unadjusted"].set_index(["industry", "month"]).estimate
+    if (TOTAL, month) not in unadjusted.index:
+        yield f"there is no total for {month}"
     areas = state[(state.measure == "level") & (state.industry != TOTAL)].groupby(["industry", "month"]).estimate.sum()
-    published = levels[levels.adjustment == "unadjusted"].set_index(["industry", "month"]).estimate.reindex(areas.index)
-    for industry, when in areas.index[~np.isclose(areas, published, rtol=TOLERANCE)][:3]:
+    for industry, when in areas.index[~np.isclose(areas, unadjusted.reindex(areas.index), rtol=TOLERANCE)][:NAMED]:
         yield f"the areas of {industry} do not sum to its national figure in {when}"
+
+
+def unsound(name: str, table: pd.DataFrame, refunds: Collection[str] = ()) -> Iterator[str]:
+    """A figure may be blank only where its flag says that it could not be adjusted."""
+    explained = table.estimate.isna() & table.flag.fillna("").astype("str").str.contains("not-adjusted")
+    negative = table.measure.isin(["level", "index"]) & (table.estimate < 0) & ~table.industry.isin(list(refunds))
+    for bad, cause in (
+        (~np.isfinite((table.estimate + table.se).astype(float)) & ~explained, "is missing, or has no standard error"),
+        (negative, "is negative"),
+    ):
+        for row in table[bad].head(NAMED).itertuples():
+            yield f"the {name} {row.measure} of {row.industry} in {row.month} {cause}"
+
+
+def _wrong_sums(levels: pd.DataFrame, adjustment: str, hierarchy: Hierarchy) -> Iterator[str]:
+    """An industry has no row in a month that does not cover it, and then adds nothing. A blank spoils its sums."""
+    wide = levels.fillna({"estimate": np.inf}).pivot(index="month", columns="industry", values="estimate")
+    wide = wide.reindex(columns=hierarchy.codes).fillna(0)
+    for code, members in hierarchy.aggregates.items():
+        given = wide[np.isfinite(wide[code])]
+        parts = given[list(members)]
+        sums_up = np.isfinite(parts).all(axis=None) and (
+            ((parts.sum(axis=1) - given[code]).abs() <= TOLERANCE * parts.abs().sum(axis=1)).all()
+        )
+        if not sums_up:
+            yield f"the {adjustment} industries of {code} do not sum to it"

@@ -27,7 +27,10 @@ def marked(run: Context, figures: Figures) -> Figures:
     poor = suppression.poorly_reported(
         run.read("core_totals"), hierarchy, str(run.month), settings.publication.min_reported
     )
+    series = figures["series"]
+    withheld = series.industry.isin({code for code, _ in hidden})
     return {
+        "series": series.assign(mark=withheld.map({True: "D", False: ""})),
         "national": national.assign(mark=suppression.marks(national, ["industry"], hidden, poor, settings)),
         "state": state.assign(mark=suppression.marks(state, ["industry", "area"], cells, set(), settings)),
     }
