@@ -10,7 +10,7 @@ import subprocess
 import tempfile
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -33,10 +33,15 @@ class X13Error(RuntimeError):
     """A run that failed, hung or wrote nothing usable."""
 
 
+class EngineFailure(X13Error):
+    """The program hung or crashed, which says nothing of the series. Such a result is never kept."""
+
+
 @dataclass(frozen=True)
 class Output:
     tables: dict[str, NDArray[np.float64]]
     diagnostics: dict[str, str]
+    regressors: dict[str, NDArray[np.float64]] = field(default_factory=dict)
 
     def number(self, key: str, position: int = 0) -> float:
         """A figure of the diagnostics, or NaN where the run did not give it."""
@@ -85,6 +90,15 @@ def parse_table(text: str) -> NDArray[np.float64]:
     return values
 
 
+def parse_columns(text: str) -> dict[str, NDArray[np.float64]]:
+    """Each column of a saved matrix, by its heading. Empty where none was saved."""
+    lines = [line.split("\t")[1:] for line in text.splitlines()]
+    try:
+        return dict(zip(lines[0], np.array(lines[2:], dtype=float).T, strict=True)) if lines else {}
+    except ValueError:
+        raise X13Error("X-13 wrote a matrix that cannot be read") from None
+
+
 def parse_diagnostics(text: str) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in text.splitlines())}
 
@@ -96,7 +110,7 @@ def run(spec: Spec, tables: Sequence[str], *, optional: Sequence[str] = ()) -> O
         (folder / "s.spc").write_text(spec_text(spec))
         _execute(folder, ["s", "-s"], TIME_LIMIT)
         found = _tables(folder, "s", [*tables, *(table for table in optional if (folder / f"s.{table}").exists())])
-        return Output(found, parse_diagnostics(_read(folder / "s.udg")))
+        return Output(found, parse_diagnostics(_read(folder / "s.udg")), parse_columns(_read(folder / "s.rmx")))
 
 
 def run_many(specs: Sequence[Spec], tables: Sequence[str]) -> list[dict[str, NDArray[np.float64]]]:
@@ -120,7 +134,7 @@ def _execute(folder: Path, arguments: list[str], seconds: float) -> None:
         try:
             done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds)
         except subprocess.TimeoutExpired:
-            raise X13Error(f"X-13 did not return within {seconds:.0f} seconds") from None
+            raise EngineFailure(f"X-13 did not return within {seconds:.0f} seconds") from None
         except OSError as error:
             raise Refusal(f"{program} cannot be run: {error.strerror}. {x13_program.CURE}") from None
         # X-13 would take a full disk for a bad model. Here it stops the run instead of choosing a fallback.
@@ -128,7 +142,7 @@ def _execute(folder: Path, arguments: list[str], seconds: float) -> None:
         if any(folder.glob("*_err.html")):
             raise Refusal(f"{program} is the HTML build of X-13, whose errors cannot be read. {x13_program.CURE}")
         if done.returncode < 0 or not any(folder.glob("*.err")):
-            raise X13Error(f"X-13 ended with status {done.returncode}, without writing its results")
+            raise EngineFailure(f"X-13 ended with status {done.returncode}, without writing its results")
 
 
 def _read(path: Path) -> str:
