@@ -1,13 +1,13 @@
 """When a release is due, and how long each month stays open."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cache
 
-import holidays
 import pandas as pd
 
+from tillroll.methods.calendars import calendar_of
 from tillroll.schemas.settings.calendar import Calendar
 
 REVISIONS = 2  # a month is published as advance, preliminary and revised, and then closes
@@ -16,12 +16,12 @@ STAGES = ("advance", "preliminary", "revised")
 
 @cache
 def due_date(calendar: Calendar, release: pd.Period) -> date:
-    """The survey's working day of the month after the release's own, weekends and public holidays not counted."""
+    """The survey's working day after the release's month. Weekends, public holidays and days off are not counted."""
     day = release.end_time.date()
-    days_off = holidays.country_holidays(calendar.country, years=[day.year, day.year + 1])
+    public = calendar_of(calendar.country, years=[day.year, day.year + 1])
     for _ in range(calendar.working_day):
         day += timedelta(days=1)
-        while not days_off.is_working_day(day):
+        while day in calendar.days_off or not public.is_working_day(day):
             day += timedelta(days=1)
     return day
 
@@ -33,6 +33,7 @@ class Timetable:
     calendar: Calendar
     release: pd.Period
     as_of: date
+    published: Mapping[str, date] = field(default_factory=dict)  # the as-of dates of earlier releases, by month
 
     @property
     def annual_revision(self) -> pd.Period:
@@ -57,4 +58,6 @@ class Timetable:
         return STAGES[age] if age <= REVISIONS else "final"
 
     def _seen_by(self, release: pd.Period) -> date:
-        return self.as_of if release >= self.release else min(self.as_of, due_date(self.calendar, release))
+        if release >= self.release:
+            return self.as_of
+        return min(self.as_of, self.published.get(str(release)) or due_date(self.calendar, release))

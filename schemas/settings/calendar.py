@@ -1,6 +1,6 @@
 """Settings of when releases are due."""
 
-from datetime import time
+from datetime import date, time
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
@@ -9,8 +9,9 @@ from tillroll.schemas.settings.base import Section
 
 
 class Calendar(Section):
-    country: str = Field("US", description="Whose public holidays are not working days (a code of `holidays`).")
-    working_day: int = Field(9, ge=1, le=20, description="Release M is due on this working day of month M+1.")
+    country: str = Field("US", description="Whose holidays apply: an ISO code, or with a subdivision as in `GB-ENG`.")
+    days_off: tuple[date, ...] = Field((), description="The office's own closing days, which are not working days.")
+    working_day: int = Field(9, ge=1, le=60, description="Release M is due on this working day after the end of M.")
     annual_revision: int = Field(4, ge=1, le=12, description="The month whose release reopens history.")
     timezone: str = Field("UTC", description="The time zone of the schedule, such as `America/New_York`.")
     run_at: time = Field(time(6), description="The local time at which the scheduled run starts.")
@@ -18,13 +19,9 @@ class Calendar(Section):
     @field_validator("country")
     @classmethod
     def _known_country(cls, country: str) -> str:
-        import holidays
+        from tillroll.methods.calendars import country_code
 
-        try:
-            holidays.country_holidays(country)
-        except NotImplementedError:
-            raise ValueError("no holidays are known for this country; give a two-letter code such as US") from None
-        return country
+        return country_code(country)
 
     @field_validator("timezone")
     @classmethod

@@ -1,11 +1,15 @@
 """Settings of the daily model."""
 
 from datetime import date
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
+from tillroll.errors import Refusal
 from tillroll.schemas.settings.base import Section
+
+if TYPE_CHECKING:
+    from tillroll.methods.daily import Holiday
 
 
 class Daily(Section):
@@ -21,3 +25,12 @@ class Daily(Section):
     outliers: dict[str, list[date]] = Field({}, description="Days known to be outliers, by series.")
     find_outliers: bool = Field(True, description="Search for additive outliers.")
     regressors: bool = Field(True, description="Offer holiday effects to X-13 for the industry of the same code.")
+
+    def chosen(self, country: str) -> "list[Holiday]":
+        """The holidays that the daily model tries."""
+        from tillroll.methods.daily import choose_holidays
+
+        try:
+            return choose_holidays(self.holidays, country, self.dates)
+        except ValueError as error:
+            raise Refusal(f"survey.toml, [daily]: {error}.") from None

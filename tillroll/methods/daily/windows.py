@@ -1,6 +1,7 @@
 """Holidays' dates and windows, and the daily and monthly regressors made from them."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
+from tillroll.methods.calendars import calendar_of, is_american
 from tillroll.methods.common import Floats
 
 YEARS = range(1950, 2100)  # the long run
@@ -85,18 +87,11 @@ def _plain(name: str) -> str:
 @cache
 def public_holidays(country: str) -> dict[str, Holiday]:
     """On their own dates, not the days off in lieu. A country may name a subdivision, as in `CA-QC`."""
-    import holidays
-
-    code, _, subdivision = country.upper().partition("-")
-    try:
-        known = holidays.country_holidays(code, subdiv=subdivision or None)
-    except NotImplementedError:
-        raise ValueError(f"no holidays are known for {country!r}; give an ISO code such as US, NZ or CA-QC") from None
+    known = calendar_of(country)
     # Without a language the names would follow the machine's locale.
     language = "en_US" if "en_US" in known.supported_languages else known.default_language
-    calendar = holidays.country_holidays(
-        code, subdiv=subdivision or None, years=YEARS, observed=False, language=language
-    )
+    with warnings.catch_warnings(action="ignore"):  # some calendars hold fewer years, and say so
+        calendar = calendar_of(country, years=YEARS, observed=False, language=language)
     dates: dict[str, list[date]] = {}
     for day in sorted(calendar):
         for name in calendar.get_list(day):
@@ -115,7 +110,7 @@ def choose_holidays(
     """
     public = public_holidays(country) if country else {}
     if wanted is None:
-        paper = list(RULES) if not country or country.upper().startswith("US") else ["easter", "pre_easter"]
+        paper = list(RULES) if not country or is_american(country) else ["easter", "pre_easter"]
         wanted = [*paper, *(name for name in public if name not in paper)]
     chosen = [item if isinstance(item, Holiday) else _parsed(item, public) for item in wanted]
     chosen += [_parsed(text, {}, tuple(sorted(dates))) for text, dates in (own or {}).items()]
