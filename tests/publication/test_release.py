@@ -52,22 +52,24 @@ def test_no_id_and_no_suppressed_value_is_public(made):
 def test_a_title_stays_text_and_the_pages_draw(made, open_page):
     assert SCRIPT in open_page(made[1] / "public/index.html", width=390).inner_text("body")
     assert "Review queue" in open_page(made[1] / "internal/report.html").inner_text("body")
-    assert "sales is a number" in open_page(made[1] / "internal/data_docs/returns.csv.html").inner_text("body")
+    assert "Succeeded" in open_page(made[1] / "internal/data_docs/returns.csv.html").inner_text("body")
     assert SCRIPT in [
         row[1] for row in CalamineWorkbook.from_path(made[1] / "public/tables.xlsx").get_sheet_by_index(0).to_python()
     ]
     assert csv_text(pd.DataFrame({"industry": ["=1+1"], "estimate": [-1.0]})).endswith("'=1+1,-1\n")
 
 
-def test_sdmx_reads_back(made):
-    from pysdmx.io import get_datasets
-
-    (dataset,) = get_datasets(made[1] / "public/sdmx/data.csv", made[1] / "public/sdmx/structure.xml")
-    assert np.allclose(
-        pd.to_numeric(dataset.data.OBS_VALUE).astype(float),
-        read_csv(made[1] / "public/national.csv").estimate,
-        equal_nan=True,
+def test_a_release_compares_with_the_one_before_and_names_the_next(made):
+    advance, preliminary = (
+        read_csv(made[0].folder / f"releases/{release}/v1/public/national.csv")
+        .query("industry == '04' and month == '2022-05' and measure == 'mom' and adjustment == 'adjusted'")
+        .estimate.item()
+        for release in ("2022-05", "2022-06")
     )
+    table = CalamineWorkbook.from_path(made[1] / "public/tables.xlsx").get_sheet_by_name("Table 3").to_python()
+    (row,) = (row for row in table if row[0] == "04")
+    assert row[table[4].index("Mean")] == round(preliminary - advance, 2)
+    assert "The next release is due on 11 August 2022." in (made[1] / "public/index.html").read_text(encoding="utf-8")
 
 
 def test_the_manifest_hashes_the_outputs_and_the_warehouse_keeps_each_vintage(made):

@@ -1,14 +1,16 @@
 """The few kinds of chart that the pages are made of."""
 
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Z90
-from tillroll.publishing.page import GREY, PALETTE, Chart
+from tillroll.publishing.page import GREY, PALETTE, Chart, Intervals
+from tillroll.publishing.wording import Cell
 
-LEGEND_LETTERS = 36  # that fit on a line above a small chart
+LEGEND_LETTERS = 36  # that fit on a line above a small chart, or on a phone
 
 
 def quantity(field: str, title: str | None = None, **scale: Any) -> dict[str, Any]:
@@ -41,8 +43,13 @@ def lines(
     se: pd.Series | None = None,
     small: bool = False,
     palette: tuple[str, ...] = PALETTE,
+    dashed: Collection[str] = (),
+    breaks: Collection[str] = (),
 ) -> Chart:
-    """A line for each column against the index, a time. `se` gives the first a 90% band. A blank leaves a gap."""
+    """A line for each column against the index, a time. `se` gives the first a 90% band. A blank leaves a gap.
+
+    The `dashed` columns are drawn so, and an upright line stands at each of the `breaks`.
+    """
     values = wide.to_numpy(float).ravel("F")
     long = {
         "time": np.tile(wide.index.astype(str), wide.shape[1]),
@@ -51,12 +58,19 @@ def lines(
     }
     x, y = time_axis("time"), quantity("value") if (np.abs(values) >= 1000).any() else plain("value")
     line = {"type": "line", "strokeWidth": 1.5, "invalid": "break-paths-filter-domains", "point": len(wide) < 30}
-    crowded = small and sum(map(len, wide.columns)) > LEGEND_LETTERS
+    crowded = sum(map(len, wide.columns)) > LEGEND_LETTERS
     legend = None if wide.shape[1] == 1 else {"columns": 2} if crowded else {}
     colour = colours("series", list(wide.columns), palette) | {"legend": legend}
     if len(wide) < 8:  # so few months would be given ticks on days
         x["axis"] |= {"tickCount": "month", "format": "%b %Y"}
-    layers = [{"mark": line, "encoding": {"x": x, "y": y, "color": colour}}]
+    encoding = {"x": x, "y": y, "color": colour}
+    if dashed:
+        dashes = {"domain": list(wide.columns), "range": [[4, 3] if name in dashed else [1, 0] for name in wide]}
+        encoding["strokeDash"] = colour | {"scale": dashes}
+    layers: list[dict[str, Any]] = [{"mark": line, "encoding": encoding}]
+    if breaks:
+        rule = {"type": "rule", "strokeDash": [2, 3], "color": "black"}
+        layers.append({"data": {"values": [{"time": time} for time in breaks]}, "mark": rule, "encoding": {"x": x}})
     if se is not None:
         margin = np.pad(Z90 * se.to_numpy(float), (0, len(values) - len(se)), constant_values=np.nan)
         long |= {"low": values - margin, "high": values + margin}
@@ -73,32 +87,15 @@ def lines(
     return Chart(caption, pd.DataFrame(long), {"layer": layers}, small)
 
 
-def intervals(caption: str, rows: pd.DataFrame, unit: str) -> Chart:
-    """Ranked estimates with 90% intervals, from label, estimate and se."""
-    data = rows.assign(low=rows.estimate - Z90 * rows.se, high=rows.estimate + Z90 * rows.se).sort_values(
-        "estimate", ascending=False
-    )
-    data["verdict"] = ((data.low > 0) | (data.high < 0)).map({True: "Significant", False: "Not significant"})
-    y = {"field": "label", "type": "nominal", "sort": None, "title": None, "axis": {"labelLimit": 170, "ticks": False}}
-    shared = {"y": y, "color": colours("verdict", ["Significant", "Not significant"], (PALETTE[0], GREY))}
-    layers = [
-        {
-            "data": {"values": [{}]},
-            "mark": {"type": "rule", "color": GREY},
-            "encoding": {"x": {"datum": 0, "type": "quantitative"}},
-        },
-        {
-            "mark": {"type": "rule", "strokeWidth": 2},
-            "encoding": shared | {"x": plain("low", unit), "x2": {"field": "high"}},
-        },
-        {
-            "mark": {"type": "circle", "size": 70, "opacity": 1, "tooltip": True},
-            "encoding": shared | {"x": plain("estimate", unit)},
-        },
+def ranked(caption: str, figures: Iterable[tuple[str, Cell, str]]) -> Intervals:
+    """Estimates with their 90% intervals, the highest first, from each one's label, cell and text."""
+    rows = [
+        (label, cell.estimate, cell.estimate - cell.margin, cell.estimate + cell.margin, text)
+        for label, cell, text in figures
+        if not cell.gap
     ]
-    return Chart(
-        caption, data[["label", "estimate", "low", "high", "verdict"]], {"layer": layers, "height": 20 * len(data) + 10}
-    )
+    table = pd.DataFrame(rows, columns=["label", "estimate", "low", "high", "text"])
+    return Intervals(caption, table.sort_values("estimate", ascending=False, kind="stable"))
 
 
 def scatter(

@@ -1,11 +1,12 @@
 """Self-contained HTML pages, built from text, tables and Vega-Lite charts. Whatever goes in stays text."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal
 
@@ -35,11 +36,22 @@ class Links:
 
 @dataclass(frozen=True)
 class Table:
-    """`formats` gives a column's format, such as `,.0f`. A missing value is left blank."""
+    """`formats` gives a column's format, such as `,.0f`. A missing value is left blank.
+
+    Columns of two levels get a heading for each group. With `depths`, the first column heads the rows, is indented,
+    and stays in view on a narrow screen. The rows whose positions are in `strong` are bold.
+    """
 
     rows: pd.DataFrame
     caption: str = ""
-    formats: Mapping[str, str] = field(default_factory=dict)
+    formats: Mapping[Any, str] = field(default_factory=dict)
+    depths: Sequence[int] = ()
+    strong: Collection[int] = ()
+
+    def groups(self) -> list[tuple[str, int]]:
+        """The upper headings, each with its number of columns."""
+        names = self.rows.columns.get_level_values(0) if self.rows.columns.nlevels > 1 else []
+        return [(name, len(list(own))) for name, own in groupby(names)]
 
     def cells(self) -> list[list[str]]:
         formats = [
@@ -72,6 +84,30 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Tiles:
+    """Key figures side by side, each as its title, its number and a line under it."""
+
+    figures: Sequence[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Rows of label, estimate, low, high and text, drawn against a line at zero. Long labels wrap."""
+
+    caption: str
+    rows: pd.DataFrame
+
+    def place(self, value: float) -> str:
+        """How far along the track a value lies."""
+        low, high = self._span
+        return f"{100 * (value - low) / (high - low or 1):.1f}%"
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        return min(0, self.rows.low.min()), max(0, self.rows.high.max())
+
+
+@dataclass(frozen=True)
 class Section:
     """A heading with what stands under it. A folded section opens on a click."""
 
@@ -80,7 +116,7 @@ class Section:
     folded: bool = False
 
 
-Block = Text | Links | Table | Chart | Section
+Block = Text | Links | Table | Chart | Tiles | Intervals | Section
 
 
 @cache

@@ -1,30 +1,36 @@
-"""`public/index.html`, and the list of releases."""
+"""`public/index.html`."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import math
+from collections.abc import Collection, Iterator, Mapping
 
 import pandas as pd
 
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.publishing import charts
-from tillroll.publishing.page import GREY, PALETTE, Block, Chart, Links, Section, Table, Text, render
-from tillroll.publishing.public import COVERAGE_CLASSES, MARKS, Public, cell_text, month_name
+from tillroll.publishing.area_section import area_section
+from tillroll.publishing.outline import main_groups
+from tillroll.publishing.page import GREY, PALETTE, Block, Chart, Links, Section, Table, Text, Tiles, render
+from tillroll.publishing.public import Public
+from tillroll.publishing.triangles import LATER, MEASURES, Triangles
+from tillroll.publishing.wording import (
+    ADJUSTMENTS,
+    BREAK,
+    CHANGES,
+    MARGINS,
+    METHOD,
+    PROVISIONAL,
+    REVISIONS,
+    VOLUMES,
+    Cell,
+    amount,
+    legend,
+    month_name,
+)
 
-SHOWN = 60  # months in a chart
-LEGEND = (
-    "± is the margin of a 90% interval. * The interval covers zero, so the direction of the change is not known. "
-    + " ".join(f"({mark}) {text.capitalize()}." for mark, text in MARKS.items())
-)
-METHOD = (
-    "The figures come from a sample of firms. The newest month is an advance estimate from early returns; it is "
-    "revised in each of the next two releases, and the whole series once a year. Missing returns are imputed, and "
-    "totals are tied to annual benchmarks where there are any. Seasonal adjustment is by X-13ARIMA-SEATS and makes no "
-    "allowance for prices. Margins cover sampling, imputation and seasonal adjustment, but not errors of reporting or "
-    "coverage. Figures for areas are modelled, are not adjusted, and sum to the national ones."
-)
 DOWNLOADS = {
     "tables.xlsx": "All tables (Excel)",
-    "national.csv": "National series (CSV)",
+    "national.csv": "National sales (CSV)",
+    "series.csv": "Volumes, indices and trends (CSV)",
     "state.csv": "Areas (CSV)",
     "state_wide/state_retail_yy.csv": "Areas, wide: changes",
     "state_wide/state_retail_se.csv": "Areas, wide: standard errors",
@@ -32,145 +38,188 @@ DOWNLOADS = {
     "sdmx/data.csv": "SDMX-CSV data",
     "sdmx/structure.xml": "SDMX structure",
 }
+COLOURS = {"adjusted": PALETTE[0], "unadjusted": GREY, "trend": PALETTE[1], PROVISIONAL: PALETTE[1]}
 
 
-def release_page(public: Public, files: Iterable[str]) -> str:
-    first, *changes = public.headline()
-    summary, titles = public.summary(), public.hierarchy.titles
-    moves = public.figures("mom", public.month).dropna(subset="estimate")
-    industries: list[Block] = [
-        Table(summary, f"{month_name(public.month)}, {public.adjustment}", dict.fromkeys(summary.columns[1:], "")),
-        Text(LEGEND, "note"),
-        Section(
-            "The series of each industry",
-            [c for code in public.hierarchy.codes[1:] for c in _series(public, code, small=True)],
-            folded=True,
-        ),
-    ]
-    if len(moves):
-        rows = moves.assign(label=moves.index.map(titles))
-        industries.insert(
-            0, charts.intervals(f"Change from {month_name(public.month - 1)}, with 90% intervals", rows, "Percent")
-        )
-    blocks: list[Block] = [
-        Text(first, "lead"),
-        Text(" ".join(changes)),
-        *[Text("These figures are not seasonally adjusted; adjustment needs 36 months of data.", "note")]
-        * (public.adjustment != "adjusted"),
-        *_series(public, TOTAL, small=False),
-        Section("Industries", industries),
-        *_areas(public),
+def release_page(public: Public, triangles: Triangles, files: Collection[str]) -> str:
+    first, *rest = public.headline()
+    blocks: list[Block] = [Text(first, "lead"), Tiles(list(_key_figures(public))), Text(" ".join(rest))]
+    if "adjusted" not in public.kinds["value"]:
+        cause = "; adjustment needs 36 months of data" if len(public.stages) < 36 else ""
+        blocks.append(Text(f"These figures are not seasonally adjusted{cause}.", "note"))
+    blocks += [Text(line, "warning") for line in (*public.notices, *public.breaks())]
+    blocks += _total_charts(public)
+    blocks.append(_industries(public))
+    if len(public.state):
+        blocks.append(area_section(public))
+    blocks += [
+        _revisions(public, triangles),
         Section("Downloads", [Links({path: text for path, text in DOWNLOADS.items() if path in files})]),
-        Section("Method", [Text(METHOD)]),
+        Section("Method", [Text(METHOD), *([Text(VOLUMES)] if "volume" in public.kinds else [])]),
     ]
-    return render(
-        public.name,
-        f"Release for {month_name(public.month)}, from returns received by {public.as_of.day} {public.as_of:%B %Y}",
-        blocks,
-    )
+    return render(public.name, public.dateline(), blocks)
 
 
-def _series(public: Public, code: str, *, small: bool) -> list[Chart]:
-    own = public.national[(public.national.industry == code) & (public.national.measure == "level")]
-    wide = own.pivot(index="month", columns="adjustment", values=["estimate", "se"]).tail(SHOWN)
-    if wide.estimate.isna().all(axis=None):
+def _key_figures(public: Public) -> Iterator[tuple[str, str, str]]:
+    for measure, words in CHANGES.items():
+        change = public.cell(TOTAL, measure, public.month, public.adjustment, public.valuation)
+        if not change.gap:
+            margin = f"±{change.margin:.1f} points{'' if change.significant else ', not significant'}"
+            yield f"{public.valuation.capitalize()}, {words}", f"{change.estimate:+z.1f}%", margin
+    level = public.cell(TOTAL, "level", public.month, public.adjustment)
+    if not level.gap:
+        sales, margin = amount(level, public.currency)
+        yield "Sales at current prices", sales, f"±{margin}"
+
+
+def _total_charts(public: Public) -> list[Chart]:
+    rows = public.recent[public.recent.industry == TOTAL]
+    drawn = {f"Sales at current prices, {public.currency.strip()}": ("value", "level")}
+    if public.valuation == "volume":
+        drawn = {f"Volume: {public.index_name.lower()}": ("volume", "index")} | drawn
+    found = []
+    for caption, (valuation, measure) in drawn.items():
+        own = rows[(rows.valuation == valuation) & (rows.measure == measure)]
+        found += _chart(public, f"{caption}, with a 90% band", own, small=len(drawn) > 1)
+    return found
+
+
+def _chart(public: Public, caption: str, rows: pd.DataFrame, *, small: bool) -> list[Chart]:
+    """One code's levels or indices, the adjusted ones in their band. Nothing, if all are withheld."""
+    lines: dict[str, dict[str, float]] = {name: {} for name in COLOURS}
+    errors: dict[str, dict[str, float]] = {name: {} for name in COLOURS}
+    breaks = set()
+    for adjustment, month, estimate, se, flag in zip(
+        *(rows[name].tolist() for name in ("adjustment", "month", "estimate", "se", "flag")), strict=True
+    ):
+        if adjustment in lines and not math.isnan(estimate):
+            name = PROVISIONAL if adjustment == "trend" and PROVISIONAL in flag else adjustment
+            lines[name][month], errors[name][month] = estimate, se
+        if BREAK in flag:
+            breaks.add(month)
+    if lines[PROVISIONAL] and lines["trend"]:  # the dashes go on from the last firm month
+        lines[PROVISIONAL] |= [max(lines["trend"].items())]
+    drawn = [name for name in lines if lines[name]]
+    if not drawn:
         return []
-    names = {"adjusted": "Seasonally adjusted", "unadjusted": "Not adjusted"}
-    caption = public.hierarchy.titles[code] + ("" if small else ": monthly sales, with a 90% band")
+    first = min(min(lines[name]) for name in drawn)
+    months = [month for month in sorted(public.stages) if month >= first]
+    names = ADJUSTMENTS | {PROVISIONAL: "Trend, provisional"}
     return [
         charts.lines(
             caption,
-            wide.estimate.rename(columns=names),
-            se=wide.se[public.adjustment],
+            pd.DataFrame(
+                {names[name]: [lines[name].get(month) for month in months] for name in drawn}, months, dtype=float
+            ),
+            se=pd.Series([errors[drawn[0]].get(month) for month in months], dtype=float),
             small=small,
-            palette=(PALETTE[0], GREY),
+            palette=tuple(COLOURS[name] for name in drawn),
+            dashed=[names[PROVISIONAL]] if PROVISIONAL in drawn else [],
+            breaks=sorted(breaks),
         )
     ]
 
 
-def _areas(public: Public) -> list[Section]:
-    if public.state.empty:
-        return []
-    measure = "yoy" if (public.state.measure == "yoy").any() else "level"
-    rows = public.state[(public.state.month == public.state.month.max()) & (public.state.measure == measure)]
-    rows = rows.assign(label=rows.area.map(public.areas), text=[cell_text(row, measure) for row in rows.itertuples()])
-    total, what = rows[rows.industry == TOTAL], "Change on the year, %" if measure == "yoy" else "Sales"
-    caption = f"{what}, {month_name(rows.month.max())}: all industries that are estimated by area"
-    table = rows.pivot(index="label", columns="industry", values="text")[list(rows.industry.unique())].rename(
-        columns=public.hierarchy.titles
-    )
-    forms = dict.fromkeys(table.columns, "")
-    table["Coverage class"] = total.set_index("label").coverage.map(COVERAGE_CLASSES)
-    blocks: list[Block] = [_map(public, total, caption, what)] if total.estimate.notna().any() else []
-    note = Text(
-        f"{LEGEND} Coverage is the share of the total observed directly: A under 10%, B to 25%, C to 50%, D more.",
-        "note",
-    )
-    return [
-        Section(
-            "Areas",
-            [
-                *blocks,
-                Section(
-                    "Table by area and industry",
-                    [Table(table.rename_axis("Area").reset_index(), caption, forms), note],
-                    folded=True,
-                ),
-            ],
-        )
-    ]
+def _codes(public: Public) -> list[str]:
+    """The outline, without an industry that only repeats the aggregate above it."""
+    titles, members = public.hierarchy.titles, public.hierarchy.members
+    first: dict[object, str] = {}
+    return [code for code in public.outline if first.setdefault((titles[code], members(code)), code) == code]
 
 
-def _map(public: Public, rows: pd.DataFrame, caption: str, unit: str) -> Chart:
-    """Tiles where the preset has them, else the office's own map, else a ranked plot."""
-    data, reach = rows[["area", "label", "estimate", "text"]], float(rows.estimate.abs().max()) * 1.4
-    scale = {"range": [PALETTE[1], "#f7f7f7", PALETTE[0]], "domain": [-reach, 0, reach], "interpolate": "rgb"}
-    colour = {
-        "condition": {"test": "datum.estimate === null", "value": "#d5d9e0"},
-        "field": "estimate",
-        "type": "quantitative",
-        "scale": scale,
-        "legend": {"title": unit},
+def _industries(public: Public) -> Section:
+    titles, blocks = public.hierarchy.titles, list[Block]()
+    moves = {
+        code: public.cell(code, "mom", public.month, public.adjustment, public.valuation)
+        for code in main_groups(public.hierarchy)
     }
-    tooltip = [{"field": "label", "title": "Area"}, {"field": "text", "title": unit}]
-    if public.tiles is not None and data.area.isin(public.tiles.area).all():
-        data = data.merge(public.tiles[["area", "row", "column"]]).assign(short=lambda t: t.text.str.split().str[0])
-        place = {
-            axis: {"field": field, "type": "ordinal", "axis": None} for axis, field in (("x", "column"), ("y", "row"))
-        }
-        layers: list[Any] = [
-            {
-                "mark": {"type": "rect", "stroke": "white", "strokeWidth": 2, "invalid": None},
-                "encoding": place | {"color": colour, "tooltip": tooltip},
-            }
-        ]
-        for field, shift, weight in (("area", -7, "bold"), ("short", 8, "normal")):
-            mark = {
-                "type": "text",
-                "dy": shift,
-                "fontWeight": weight,
-                "color": "#1c2330",
-                "fontSize": {"expr": "width < 500 ? 9 : 12"},
-            }
-            layers.append({"mark": mark, "encoding": place | {"text": {"field": field}}})
-        return Chart(caption, data, {"layer": layers, "height": 380})
-    if public.geojson is not None:
-        shapes = {"values": public.geojson, "format": {"type": "json", "property": "features"}}
-        lookup = {"lookup": "area", "from": {"data": shapes, "key": "id"}, "as": "shape"}
-        encoding = {"shape": {"field": "shape", "type": "geojson"}, "color": colour, "tooltip": tooltip}
-        mark = {"type": "geoshape", "stroke": "white", "invalid": None}
-        return Chart(
-            caption,
-            data,
-            {
-                "transform": [lookup],
-                "mark": mark,
-                "encoding": encoding,
-                "projection": {"type": "identity", "reflectY": True},
-                "height": 420,
-            },
+    if any(not cell.gap for cell in moves.values()):
+        caption = f"Change in {public.valuation} from {month_name(public.month - 1)}, %, with 90% intervals"
+        blocks.append(charts.ranked(caption, [(titles[code], cell, cell.text("mom")) for code, cell in moves.items()]))
+    blocks += _table(public, public.adjustment)
+    for adjustment in public.kinds["value"]:
+        if adjustment != public.adjustment:
+            blocks.append(Section(ADJUSTMENTS[adjustment], _table(public, adjustment), folded=True))
+    levels = public.recent.query("valuation == 'value' and measure == 'level' and adjustment != 'trend'")
+    places = levels.groupby("industry").indices
+    series = [
+        chart
+        for code in _codes(public)
+        if code in places and code != TOTAL
+        for chart in _chart(public, titles[code], levels.iloc[places[code]], small=True)
+    ]
+    return Section("Industries", [*blocks, Section("The sales of each industry, month by month", series, folded=True)])
+
+
+def _table(public: Public, adjustment: str) -> list[Block]:
+    """Every code's figures for the release's month, with the legend that they need."""
+    codes, columns = _codes(public), dict[tuple[str, str], list[str]]()
+    cells: list[Cell] = []
+    for valuation in (own for own, adjustments in public.kinds.items() if adjustment in adjustments):
+        first = {"index": public.index_name} if valuation == "volume" else {"level": f"Sales, {public.unit}"}
+        for measure, title in (first | {name: f"% {words}" for name, words in CHANGES.items()}).items():
+            own = [public.cell(code, measure, public.month, adjustment, valuation) for code in codes]
+            own = [cell.per(public.unit.size) for cell in own] if measure == "level" else own
+            if any(cell.gap != "NA" for cell in own):
+                columns[valuation.capitalize(), title] = [cell.text(measure) for cell in own]
+                cells += own
+    caption = f"{month_name(public.month)}, advance estimates: {ADJUSTMENTS[adjustment].lower()}"
+    return [_by_industry(public, caption, columns), Text(" ".join([MARGINS, *legend(cells)]), "note")]
+
+
+def _by_industry(public: Public, caption: str, columns: Mapping[tuple[str, str], list[str]]) -> Table:
+    codes, hierarchy = _codes(public), public.hierarchy
+    rows = pd.DataFrame({("", "Kind of business"): [hierarchy.titles[code] for code in codes], **columns}, dtype=object)
+    strong = [place for place, code in enumerate(codes) if code in hierarchy.aggregates]
+    return Table(rows, caption, dict.fromkeys(columns, ""), [public.outline[code] for code in codes], strong)
+
+
+def _revisions(public: Public, triangles: Triangles) -> Section:
+    valuation = public.valuation if len(triangles.triangle(TOTAL, "mom", public.valuation)) else "value"
+    blocks: list[Block] = []
+    for measure in MEASURES:
+        if len(table := triangles.triangle(TOTAL, measure, valuation)):
+            what = f"change in {valuation} {CHANGES[measure]}"
+            releases = [("In the release for", _short(release)) for release in table.columns]
+            table = (
+                table.rename(index=_short)
+                .reset_index()
+                .set_axis(pd.MultiIndex.from_tuples([("", "Month"), *releases]), axis=1)
+            )
+            caption = f"The total's {what}, %: {ADJUSTMENTS[public.adjustment].lower()}"
+            triangle = Table(table, caption, dict.fromkeys(releases, "+z.1f"), [0] * len(table))
+            means = _mean_revisions(public, triangles, measure, valuation)
+            if blocks:
+                blocks.append(Section(f"Revisions of the {what}", [triangle, means], folded=True))
+                continue
+            if usual := triangles.statistics(TOTAL, measure, valuation, "preliminary"):
+                blocks.append(
+                    Text(
+                        f"A month after its advance estimate, the total's {what} was revised by "
+                        f"{usual['mean']:+z.2f} points on average, and by {usual['mean_absolute']:.2f} points without "
+                        f"regard to sign. Months compared: {usual['months']:.0f}."
+                    )
+                )
+            blocks += [triangle, Section("Mean revisions by industry", [means], folded=True)]
+    if not blocks:
+        return Section(
+            "Past revisions", [Text("No change has yet been published twice, so none can be compared.", "note")]
         )
-    return charts.intervals(caption, rows.dropna(subset="estimate"), unit)
+    return Section("Past revisions", [*blocks, Text(REVISIONS, "note")])
+
+
+def _mean_revisions(public: Public, triangles: Triangles, measure: str, valuation: str) -> Table:
+    columns = {}
+    for stage in (*LATER.values(), "latest"):
+        found = [triangles.statistics(code, measure, valuation, stage) for code in _codes(public)]
+        for name, form in (("mean", "+z.2f"), ("mean_absolute", ".2f"), ("months", ".0f")):
+            title = name.replace("_", " ").capitalize()
+            columns[f"Advance to {stage}", title] = [format(own[name], form) if own else "" for own in found]
+    return _by_industry(public, "Revisions, in percentage points", columns)
+
+
+def _short(month: str) -> str:
+    return month_name(month, "%b %Y")
 
 
 def releases_page(name: str, versions: Mapping[str, list[str]]) -> str:

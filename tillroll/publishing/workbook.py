@@ -1,167 +1,241 @@
-"""`tables.xlsx`, laid out like the Census Bureau's advance release."""
+"""`tables.xlsx`: the three tables of the Census Bureau's advance release, then areas, indices and revisions."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from datetime import datetime, time
 from io import BytesIO
 
 import pandas as pd
 import xlsxwriter
 
-from tillroll.publishing.public import COVERAGE_CLASSES, MARKS, STAGE_MARKS, Public, month_name
+from tillroll.methods.hierarchy import TOTAL
+from tillroll.publishing.public import REACH, SHOWN, Public
+from tillroll.publishing.sheets import Column, Row, Sheet, Writer
+from tillroll.publishing.triangles import LATER, MEASURES, Triangles
+from tillroll.publishing.wording import (
+    ADJUSTMENTS,
+    CHANGES,
+    COVERAGE,
+    COVERAGE_CLASSES,
+    GAPS,
+    METHOD,
+    REVISIONS,
+    STAGES,
+    VOLUMES,
+    Cell,
+    Unit,
+    month_name,
+)
 
-WHOLE, TENTHS = "#,##0", "0.0"
-NOTES = [
-    "(a) Advance estimate. (p) Preliminary estimate. (r) Revised estimate.",
-    *(f"({mark}) {text.capitalize()}." for mark, text in MARKS.items()),
-    "Adjusted figures allow for the season, trading days and moving holidays, but not for prices.",
-    "A 90% interval is the estimate plus or minus 1.645 standard errors.",
-]
+STUB = ("Code", "Kind of business")
+INTERVAL = "A 90% interval is the estimate plus or minus 1.645 standard errors."
+ERROR_PLACES = 2
 
 
-@dataclass(frozen=True)
-class Field:
-    """A column of numbers, with marks in place of those that are withheld."""
-
-    group: str
-    title: str
-    values: pd.Series
-    form: str = TENTHS
-
-
-def _marked(values: pd.Series, flags: pd.Series) -> pd.Series:
-    return values.astype(object).where(flags == "", "(" + flags + ")")
-
-
-def workbook(public: Public) -> bytes:
+def workbook(public: Public, triangles: Triangles) -> bytes:
+    sheets = [_levels(public), _changes(public), _variability(public, triangles), *_areas(public)]
+    if len(public.series):
+        sheets += [*(_indices(public, valuation) for valuation in public.kinds), *_total_by_month(public)]
+    sheets += _triangles(public, triangles)
     stream = BytesIO()
-    with xlsxwriter.Workbook(
-        stream, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    ) as book:
+    with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
         book.set_properties({"title": public.name, "created": datetime.combine(public.as_of, time())})
-        titles = {code: public.hierarchy.titles[code] for code in public.hierarchy.codes}
-        _sheet(book, public, "Table 1", "Estimated monthly sales by kind of business", titles, _levels(public))
-        _sheet(book, public, "Table 2", "Estimated percent change in monthly sales", titles, _changes(public))
-        _sheet(book, public, "Table 3", "Sampling variability and past revisions", titles, _variability(public))
-        if len(public.state):
-            _sheet(
-                book,
-                public,
-                "Table 4",
-                f"Sales by area, {month_name(public.state.month.max())}",
-                public.areas,
-                _areas(public),
-            )
+        writer = Writer(book, f"{public.name}: release for {month_name(public.month)}")
+        for sheet in sheets:
+            writer.table(sheet)
+        paragraphs = {
+            "This release": [public.dateline(), " ".join(public.headline())],
+            "Revisions to earlier months": public.notices,
+            "Changes of coverage": public.breaks(),
+            "Sheets": [f"{sheet.name}: {sheet.title.removeprefix(f'{sheet.name}. ')}" for sheet in sheets],
+            "Method": [METHOD, *([VOLUMES] if "volume" in public.kinds else [])],
+        }
+        writer.notes("Notes", paragraphs)
     return stream.getvalue()
 
 
-def _label(public: Public, month: pd.Period) -> str:
-    stages = public.national.stage[public.national.month == str(month)]
-    return month_name(month, "%b %Y") + (STAGE_MARKS.get(stages.iloc[0], "") if len(stages) else "")
+def _by_industry(public: Public, name: str, title: str, unit: str, columns: list[Column], *notes: str) -> Sheet:
+    titles, sums = public.hierarchy.titles, public.hierarchy.aggregates
+    rows = [Row(code, titles[code], depth, code in sums) for code, depth in public.outline.items()]
+    return Sheet(name, title, unit, STUB, rows, columns, [STAGES, *notes, *public.breaks()])
 
 
-def _adjustments(public: Public) -> dict[str, str]:
-    return {"unadjusted": "Not adjusted"} | ({"adjusted": "Adjusted"} if public.adjustment == "adjusted" else {})
+def _cells(public: Public, measure: str, month: pd.Period, adjustment: str, valuation: str = "value") -> list[Cell]:
+    return [public.cell(code, measure, month, adjustment, valuation) for code in public.outline]
 
 
-def _levels(public: Public) -> list[Field]:
-    def to_date(last: pd.Period) -> tuple[pd.Series, pd.Series]:
-        months = [public.figures("level", last - back, "unadjusted") for back in range(last.month)]
-        flags = pd.concat([month.flag for month in months], axis=1)
-        return sum(month.estimate for month in months), flags.max(axis=1).where(~flags.eq("D").any(axis=1), "D")
+def _errors(cells: list[Cell]) -> list[Cell]:
+    return [Cell(cell.se, gap=cell.gap) for cell in cells]
 
-    (now, flags), (before, earlier) = to_date(public.month), to_date(public.month - 12)
-    fields = [
-        Field("Year to date", f"{public.month.month}-month total", _marked(now, flags), WHOLE),
-        Field(
-            "Year to date",
-            "% change on the year",
-            _marked(100 * (now / before.where(before > 0) - 1), flags.where(flags != "", earlier)),
-        ),
+
+def _main_adjustments(public: Public) -> list[str]:
+    return [name for name in ("unadjusted", "adjusted") if name in public.kinds["value"]]
+
+
+def _levels(public: Public) -> Sheet:
+    size, month = public.unit.size, public.month
+    totals, changes = zip(*(_year_to_date(public, code) for code in public.outline), strict=True)
+    columns = [
+        Column("Year to date", f"{month.month}-month total", [cell.per(size) for cell in totals], 0),
+        Column("Year to date", "% change on the year", changes),
     ]
-    for adjustment, group in _adjustments(public).items():
-        for month in (public.month - back for back in (0, 1, 2, 12, 13)):
-            own = public.figures("level", month, adjustment)
-            fields.append(Field(group, _label(public, month), _marked(own.estimate, own.flag), WHOLE))
-    return fields
-
-
-def _changes(public: Public) -> list[Field]:
-    return [
-        Field(f"{group}: {_label(public, month)} from", _label(public, month - lag), _marked(own.estimate, own.flag))
-        for adjustment, group in reversed(_adjustments(public).items())
-        for month in (public.month, public.month - 1)
-        for measure, lag in (("mom", 1), ("yoy", 12))
-        for own in [public.figures(measure, month, adjustment)]
-    ]
-
-
-def _variability(public: Public) -> list[Field]:
-    fields = []
-    for month in (public.month, public.month - 1):
-        level, group = (
-            public.figures("level", month),
-            f"{_adjustments(public)[public.adjustment]}: {_label(public, month)}",
-        )
-        fields.append(Field(group, "CV of the level, %", _marked(100 * level.se / level.estimate, level.flag)))
-        for measure, title in (("mom", "monthly"), ("yoy", "yearly")):
-            own = public.figures(measure, month)
-            fields.append(Field(group, f"Standard error of the {title} change", _marked(own.se, own.flag)))
-    past, group = public.past_revisions.reindex(public.hierarchy.codes), "Revision of the advance monthly change"
-    return [
-        *fields,
-        Field(group, "Average, last 12 releases", past["mean"]),
-        Field(group, "Median absolute", past.median_absolute),
-    ]
-
-
-def _areas(public: Public) -> list[Field]:
-    fields, newest = [], public.state[public.state.month == public.state.month.max()]
-    for (code, measure), rows in newest.groupby(["industry", "measure"], sort=False):
-        own, group = rows.set_index("area"), public.hierarchy.titles[code]
-        title, form = ("Sales", WHOLE) if measure == "level" else ("% change on the year", TENTHS)
-        fields += [
-            Field(group, title, _marked(own.estimate, own.flag), form),
-            Field(group, "Standard error", _marked(own.se, own.flag), form),
-            Field(group, "Coverage class", _marked(own.coverage.map(COVERAGE_CLASSES), own.flag)),
-        ]
-    return fields
-
-
-def _sheet(
-    book: xlsxwriter.Workbook, public: Public, name: str, title: str, rows: dict[str, str], fields: Sequence[Field]
-) -> None:
-    sheet, bold = book.add_worksheet(name), book.add_format({"bold": True})
-    head = book.add_format(
-        {"bold": True, "text_wrap": True, "align": "center", "valign": "vcenter", "border": 1, "bg_color": "#eef1f5"}
+    for adjustment in _main_adjustments(public):
+        for own in (month - back for back in (0, 1, 2, 12, 13)):
+            cells = [cell.per(size) for cell in _cells(public, "level", own, adjustment)]
+            columns.append(Column(ADJUSTMENTS[adjustment], public.label(own), cells, 0))
+    return _by_industry(
+        public,
+        "Table 1",
+        "Table 1. Estimated monthly sales by kind of business",
+        f"Sales are in {public.unit}, at current prices.",
+        columns,
+        "Adjusted figures allow for the season, trading days and moving holidays, but not for prices.",
+        "Rounded parts may not sum to their rounded total.",
     )
-    forms = {form: book.add_format({"num_format": form, "align": "right"}) for form in (WHOLE, TENTHS)}
-    sheet.write_string(0, 0, f"{name}. {title}", bold)
-    sheet.write_string(1, 0, f"{public.name}: release for {month_name(public.month)}")
-    for column, text in enumerate(("Code", "Area" if rows is public.areas else "Kind of business")):
-        sheet.merge_range(3, column, 4, column, text, head)
-    start = 0
-    for position, field in enumerate(fields):
-        sheet.write_string(4, 2 + position, field.title, head)
-        if position + 1 == len(fields) or fields[position + 1].group != field.group:
-            sheet.merge_range(3, 2 + start, 3, 2 + position, field.group, head)
-            start = position + 1
-    for row, (code, text) in enumerate(rows.items(), start=5):
-        for column, label in enumerate((code, text)):
-            sheet.write_string(row, column, label, bold if code in public.hierarchy.aggregates else None)
-        for column, field in enumerate(fields, start=2):
-            value = field.values.get(code)
-            sheet.write(row, column, "(NA)" if pd.isna(value) else value, forms[field.form])
-    coverage = ["Coverage is the share observed directly: A under 10%, B 10 to 25%, C 25 to 50%, D 50% or more."]
-    for row, note in enumerate(
-        [*NOTES, "(NA) Not available.", *coverage * (rows is public.areas)], start=6 + len(rows)
-    ):
-        sheet.write_string(row, 0, note)
-    sheet.set_column(0, 0, 18)
-    sheet.set_column(1, 1, 44)
-    sheet.set_column(2, 1 + len(fields), 17)
-    sheet.set_row(3, 32)
-    sheet.set_row(4, 32)
-    sheet.freeze_panes(5, 2)
-    sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)
+
+
+def _year_to_date(public: Public, code: str) -> tuple[Cell, Cell]:
+    """The sum and its change on the year. A month that is withheld takes with it any sum that would give it away."""
+    years = [[last - back for back in range(last.month)] for last in (public.month, public.month - 12)]
+    sums = []
+    for months in years:
+        cells = [public.cell(code, "level", month, "unadjusted") for month in months]
+        gap = next((gap for gap in GAPS if any(cell.gap == gap for cell in cells)), "")
+        sums.append(Cell(gap=gap) if gap else Cell(sum(cell.estimate for cell in cells)))
+    now, before = sums
+    if not now.gap and len({public.covered(code, month) for month in years[0]}) > 1:
+        now = now._replace(signs="b")
+    if now.gap or before.gap or before.estimate <= 0:
+        return now, Cell(gap=now.gap or before.gap or "NA")
+    if len({public.covered(code, month) for months in years for month in months}) > 1:
+        return now, Cell(gap="B")
+    return now, Cell(100 * (now.estimate / before.estimate - 1))
+
+
+def _changes(public: Public) -> Sheet:
+    columns = []
+    for adjustment in reversed(_main_adjustments(public)):
+        for month in (public.month, public.month - 1):
+            group = f"{ADJUSTMENTS[adjustment]}: {public.label(month)} from"
+            columns += [
+                Column(group, public.label(month - REACH[measure]), _cells(public, measure, month, adjustment))
+                for measure in MEASURES
+            ]
+        last, before = (
+            f"{month_name(own - 2, '%b')} to {month_name(own, '%b %Y')}" for own in (public.month, public.month - 3)
+        )
+        cells = _cells(public, "3m3m", public.month, adjustment)
+        columns.append(Column(f"{ADJUSTMENTS[adjustment]}: {last} from", before, cells))
+    title = "Table 2. Estimated percent change in monthly sales"
+    return _by_industry(public, "Table 2", title, "Changes are in percent, at current prices.", columns)
+
+
+def _variability(public: Public, triangles: Triangles) -> Sheet:
+    columns = []
+    for month in (public.month, public.month - 1):
+        group = f"{ADJUSTMENTS[public.adjustment]}: {public.label(month)}"
+        cvs = [
+            Cell(100 * cell.se / cell.estimate) if cell.estimate > 0 else Cell(gap=cell.gap or "NA")
+            for cell in _cells(public, "level", month, public.adjustment)
+        ]
+        columns.append(Column(group, "CV of the level, %", cvs, ERROR_PLACES))
+        for measure, words in CHANGES.items():
+            errors = _errors(_cells(public, measure, month, public.adjustment))
+            columns.append(Column(group, f"Standard error, {words}", errors, ERROR_PLACES))
+    for valuation in reversed(public.kinds):
+        for stage in (*LATER.values(), "latest"):
+            found = [triangles.statistics(code, "mom", valuation, stage) for code in public.outline]
+            if any(found) or (valuation, stage) == ("value", "preliminary"):
+                group = f"Revision of the monthly change in {valuation}, advance to {stage}"
+                for name in ("mean", "mean_absolute", "median_absolute", "months"):
+                    cells = [Cell(own[name]) if own else Cell(gap="NA") for own in found]
+                    title = name.replace("_", " ").capitalize()
+                    columns.append(Column(group, title, cells, 0 if name == "months" else ERROR_PLACES))
+    title, unit = "Table 3. Sampling variability and past revisions", "Errors and revisions are in percentage points."
+    return _by_industry(public, "Table 3", title, unit, columns, INTERVAL, REVISIONS)
+
+
+def _areas(public: Public) -> Iterator[Sheet]:
+    if public.state.empty:
+        return
+    newest = public.state[public.state.month == public.state.month.max()]
+    unit = Unit.for_levels(public.currency, newest.estimate[newest.measure == "level"])
+    groups = dict(iter(newest.groupby(["industry", "measure"], sort=False)))
+    columns = []
+    for code, measure in sorted(groups, key=lambda key: list(public.outline).index(key[0])):
+        rows, group = groups[code, measure], public.hierarchy.titles[code]
+        found = dict(zip(rows.area, map(Cell.of, rows.estimate, rows.se, rows.flag), strict=True))
+        cells = [found.get(area, Cell(gap="NA")) for area in public.areas]
+        if measure == "level":
+            cells = [cell.per(unit.size) for cell in cells]
+            columns += [Column(group, f"Sales, {unit}", cells, 0), Column(group, "Standard error", _errors(cells), 0)]
+        else:
+            columns += [Column(group, "% change on the year", cells), Column(group, "Standard error", _errors(cells))]
+        classes = dict(zip(rows.area, rows.coverage.map(COVERAGE_CLASSES).fillna(""), strict=True))
+        columns.append(Column(group, "Coverage class", [classes.get(area) or None for area in public.areas]))
+    yield Sheet(
+        "Table 4",
+        f"Table 4. Sales by area, {month_name(newest.month.max())}",
+        "Not adjusted. The total is that of the industries that are estimated by area.",
+        ("Code", "Area"),
+        [Row(code, name) for code, name in public.areas.items()],
+        columns,
+        [COVERAGE, INTERVAL],
+    )
+
+
+def _indices(public: Public, valuation: str) -> Sheet:
+    columns = []
+    for adjustment in public.kinds[valuation]:
+        for measure, title in ({"index": "Index"} | {name: f"% {words}" for name, words in CHANGES.items()}).items():
+            cells = _cells(public, measure, public.month, adjustment, valuation)
+            columns += [
+                Column(ADJUSTMENTS[adjustment], title, cells),
+                Column(ADJUSTMENTS[adjustment], "Standard error", _errors(cells), ERROR_PLACES),
+            ]
+    title = f"The {valuation} of sales: indices and changes, {public.label(public.month)}"
+    notes = [INTERVAL, *([VOLUMES] if valuation == "volume" else [])]
+    return _by_industry(public, f"{valuation.capitalize()}s", title, f"{public.index_name}.", columns, *notes)
+
+
+def _total_by_month(public: Public) -> Iterator[Sheet]:
+    rows = public.recent[(public.recent.industry == TOTAL) & (public.recent.measure == "index")]
+    if rows.empty:
+        return
+    keys = zip(rows.valuation, rows.adjustment, rows.month, strict=True)
+    found = dict(zip(keys, map(Cell.of, rows.estimate, rows.se, rows.flag), strict=True))
+    months, columns = sorted(set(rows.month), reverse=True), []
+    for valuation, adjustments in public.kinds.items():
+        for adjustment in adjustments:
+            group = f"{valuation.capitalize()}: {ADJUSTMENTS[adjustment].lower()}"
+            cells = [found.get((valuation, adjustment, month), Cell(gap="NA")) for month in months]
+            columns += [Column(group, "Index", cells), Column(group, "Standard error", _errors(cells), ERROR_PLACES)]
+    yield Sheet(
+        "Total by month",
+        "The total's indices, month by month",
+        f"{public.index_name}. series.csv has every industry, and the months before the last {SHOWN}.",
+        ("Code", "Month"),
+        [Row(month, public.label(pd.Period(month, "M"))) for month in months],
+        columns,
+        [STAGES, *public.breaks()],
+    )
+
+
+def _triangles(public: Public, triangles: Triangles) -> Iterator[Sheet]:
+    """The total's, one under another."""
+    tables = {
+        f"{valuation.capitalize()}, % {CHANGES[measure]}": table
+        for valuation in public.kinds
+        for measure in MEASURES
+        if len(table := triangles.triangle(TOTAL, measure, valuation))
+    }
+    if not tables:
+        return
+    rows: list[Row] = []
+    cells: dict[str, list[Cell | None]] = {release: [] for release in sorted(set(triangles.rows.release))}
+    for title, table in tables.items():
+        rows += [Row("", title, strong=True), *(Row(month, month_name(month), 1) for month in table.index)]
+        for release, values in table.reindex(columns=list(cells)).items():
+            cells[str(release)] += [None, *(None if pd.isna(value) else Cell(value) for value in values)]
+    columns = [Column("As published in the release for", month_name(own, "%b %Y"), cells[own], 2) for own in cells]
+    unit = f"{ADJUSTMENTS[public.adjustment]}. Table 3 has the mean revisions of every industry."
+    yield Sheet("Revisions", "Revision triangles of the total", unit, ("Code", "Month"), rows, columns)

@@ -9,22 +9,25 @@ from typing import Any
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.replicated import join_flags
+from tillroll.methods.hierarchy import TOTAL
 from tillroll.publishing import suppression
 from tillroll.publishing.exchange import sdmx_files, state_wide_files
-from tillroll.publishing.files import csv_text
-from tillroll.publishing.public import Public, coverage_bound
+from tillroll.publishing.files import csv_bytes, each_distinct
+from tillroll.publishing.public import Public
 from tillroll.publishing.release_page import release_page
 from tillroll.publishing.report import report_page
+from tillroll.publishing.triangles import RELEASES, Triangles, published_changes
+from tillroll.publishing.wording import COVERAGE_CLASSES, NOT_ADJUSTED, REMARKS
 from tillroll.publishing.workbook import workbook
-from tillroll.runtime.context import Context
+from tillroll.releases import current_versions
+from tillroll.runtime.context import Context, Job
 from tillroll.schemas.settings import preset_folder
 from tillroll.tables import vintages
-from tillroll.timetable import REVISIONS
+from tillroll.timetable import REVISIONS, due_date
 from tillroll.warehouse import sql
 
 NATIONAL = ["industry", "month", "stage", "adjustment", "measure", "estimate", "se"]
-STATE = ["industry", "area", "month", "measure", "estimate", "se"]
+STATE = ["industry", "area", "month", "measure", "estimate", "se", "coverage"]
 SERIES = ["industry", "month", "valuation", "adjustment", "measure", "estimate", "se"]
 UNITS = ["unit_id", "month", "reported", "value", "source", "treatment", "industry", "weight", "edit", "override"]
 
@@ -37,65 +40,85 @@ def figures_of(run: Context) -> Figures:
     return {"national": national, "state": run.read("core_state"), "series": run.read("core_derived")}
 
 
+def public_of(run: Context, figures: Figures) -> Public:
+    """What may be shown of marked figures."""
+    settings, state, names = run.settings, figures["state"], run.known("areas").set_index("area").name
+    shown = state[state.measure.isin(settings.state.publish) & (state.month >= str(run.month - settings.state.months))]
+    edges = [-float("inf"), *list(COVERAGE_CLASSES)[1:], float("inf")]
+    shown = shown.assign(
+        coverage=pd.cut(shown.coverage, edges, right=False, labels=list(COVERAGE_CLASSES)).astype(float)
+    )
+    tiles = preset_folder(settings.preset) / "tiles.csv" if settings.preset else None
+    return Public(
+        name=settings.name,
+        month=run.month,
+        as_of=run.as_of,
+        next_release=due_date(settings.calendar, run.month + 1),
+        currency=settings.publication.currency,
+        currency_code=settings.publication.iso_currency(settings.calendar.country),
+        hierarchy=run.hierarchy,
+        national=public_table(figures["national"], NATIONAL),
+        state=public_table(shown, STATE),
+        series=public_table(figures.get("series", pd.DataFrame(columns=[*SERIES, "flag", "mark"])), SERIES),
+        areas={area: names.get(area, area) for area in sorted(state.area.unique())},
+        base_year=settings.index.base_year,
+        tiles=pd.read_csv(tiles, dtype={"area": str, "fips": str}) if tiles and tiles.exists() else None,
+        geojson=_geojson(run.folder / settings.publication.map) if settings.publication.map else None,
+    )
+
+
+def public_table(figures: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """A marked row is blank and has its mark alone as its flag. The others keep the flags that a reader needs."""
+    remarks = each_distinct(figures.flag, lambda flag: ";".join(own for own in REMARKS if own in flag.split(";")))
+    flags = remarks.mask(figures.estimate.isna(), NOT_ADJUSTED).mask(figures.mark != "", figures.mark)
+    return suppression.blanked(figures, columns).assign(flag=flags)
+
+
 def table_files(run: Context, figures: Figures, public: Public) -> tuple[Figures, dict[str, Any]]:
     """The figures with the table of units, and the CSV files by whose content two results are told apart."""
     units = run.query(sql("release_units"), release=str(run.month), since=str(run.month - REVISIONS))[UNITS]
-    files = {
-        "internal/units.csv": csv_text(units),
-        "internal/review.csv": csv_text(run.read("core_review")),
-    }
+    tables = {"internal/units.csv": units, "internal/review.csv": run.read("core_review")}
     for name, shown in (("national", public.national), ("state", public.state), ("series", public.series)):
         if len(shown):
-            files |= {f"internal/{name}.csv": _internal(figures[name]), f"public/{name}.csv": csv_text(shown)}
-    return figures | {"units": units}, files
+            tables |= {f"internal/{name}.csv": _internal(figures[name]), f"public/{name}.csv": shown}
+    with ThreadPoolExecutor(2) as threads:  # Arrow does this work, so two cores can share it
+        return figures | {"units": units}, dict(zip(tables, threads.map(csv_bytes, tables.values()), strict=True))
+
+
+def _internal(figures: pd.DataFrame) -> pd.DataFrame:
+    flags = figures.mark.astype("str") + ";" + figures.flag.astype("str").fillna("")
+    return figures.assign(flag=flags.str.strip(";")).drop(columns="mark")
 
 
 def documents(
     run: Context, public: Public, tables: Figures, read: Callable[[str], pd.DataFrame], made: list[str]
 ) -> dict[str, str | bytes]:
     """The files of a new version beside its tables, which are already `made`."""
-    with ThreadPoolExecutor(1) as beside:  # DuckDB and Arrow do this work, on another core
-        compared = beside.submit(vintages.compared, run, tables["national"])
-        exports: dict[str, str | bytes] = {
-            "tables.xlsx": workbook(public),
-            **sdmx_files(public),
-            **state_wide_files(public),
-        }
-        files = {f"public/{name}": content for name, content in exports.items()}
-        for page in run.run.cache.folder.glob("data_docs/*.html"):
-            files[f"internal/data_docs/{page.name}"] = page.read_bytes()
-        files["public/index.html"] = release_page(public, [name.removeprefix("public/") for name in (*made, *files)])
+    triangles = _triangles(run, public)
+    with ThreadPoolExecutor(2) as beside:  # DuckDB and Arrow do this work, on another core
+        compared, sdmx = beside.submit(vintages.compared, run, tables["national"]), beside.submit(sdmx_files, public)
+        exports = {"tables.xlsx": workbook(public, triangles), **state_wide_files(public), **sdmx.result()}
+        files: dict[str, str | bytes] = {f"public/{name}": content for name, content in exports.items()}
+        downloads = [name.removeprefix("public/") for name in (*made, *files)]
+        files["public/index.html"] = release_page(public, triangles, downloads)
         files[vintages.ALL_UNITS], revisions, revised_units = compared.result()
+    for page in run.run.cache.folder.glob("data_docs/*.html"):
+        files[f"internal/data_docs/{page.name}"] = page.read_bytes()
     own = {**tables, "revisions": revisions, "revised_units": revised_units}
     report = report_page(public, lambda name: own[name] if name in own else read(name), run.hierarchy)
-    return files | {"internal/report.html": report, "internal/revisions.csv": csv_text(revisions)}
+    return files | {"internal/report.html": report, "internal/revisions.csv": csv_bytes(revisions)}
 
 
-def _internal(figures: pd.DataFrame) -> str:
-    return csv_text(figures.assign(flag=join_flags(figures.mark, figures.flag.fillna(""))).drop(columns="mark"))
-
-
-def public_of(run: Context, figures: Figures) -> Public:
-    """What may be shown of marked figures. A table that was not marked is not shown at all."""
-    national, state = figures["national"], figures["state"]
-    series = figures.get("series", pd.DataFrame(columns=[*SERIES, "mark"]))
-    settings, names = run.settings, run.known("areas").set_index("area").name
-    shown = state[state.measure.isin(settings.state.publish) & (state.month >= str(run.month - settings.state.months))]
-    tiles = preset_folder(settings.preset) / "tiles.csv" if settings.preset else None
-    return Public(
-        settings.name,
-        run.month,
-        run.as_of,
-        settings.publication.currency,
-        run.hierarchy,
-        suppression.blanked(national, NATIONAL),
-        suppression.blanked(shown.assign(coverage=coverage_bound(shown.coverage)), [*STATE, "coverage"]),
-        suppression.blanked(series, SERIES),
-        {area: names.get(area, area) for area in sorted(state.area.unique())},
-        past_revisions=pd.DataFrame(),
-        tiles=pd.read_csv(tiles, dtype={"area": str, "fips": str}) if tiles and tiles.exists() else None,
-        geojson=_geojson(run.folder / settings.publication.map) if settings.publication.map else None,
-    )
+def _triangles(run: Context, public: Public) -> Triangles:
+    """From the published version of each earlier release. Drafts and withdrawn versions are not the record."""
+    since = str(run.month - RELEASES)
+    earlier = {month: own for month, own in current_versions(run.folder).items() if since <= month < str(run.month)}
+    wanted = {"adjustment": public.adjustment, "since": since}
+    jobs = [
+        Job(TOTAL, wanted | {"folder": own.folder}, key=(wanted, own.manifest.get("outputs")))
+        for own in earlier.values()
+    ]
+    return Triangles.of(public, dict(zip(earlier, run.compute(published_changes, jobs, "releases"), strict=True)))
 
 
 def _geojson(path: Path) -> dict[str, Any]:

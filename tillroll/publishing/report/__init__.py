@@ -6,8 +6,9 @@ import pandas as pd
 
 from tillroll.methods.hierarchy import Hierarchy
 from tillroll.publishing.page import Block, Section, Text, render
-from tillroll.publishing.public import Public, month_name
+from tillroll.publishing.public import Public
 from tillroll.publishing.report import advance, daily, influential, inputs, national, review, revisions, seasonal, state
+from tillroll.publishing.wording import month_name
 
 SECTIONS = (review, national, revisions, advance, influential, seasonal, state, daily, inputs)
 
