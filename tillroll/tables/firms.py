@@ -1,0 +1,43 @@
+"""The firms behind the figures, as disclosure control needs them."""
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.disclosure.figures import NATION
+from tillroll.methods.disclosure.reader import Survey
+from tillroll.runtime.context import Context
+from tillroll.schemas.settings.disclosure import LISTED_FIRMS
+from tillroll.warehouse import sql
+
+CELL = ["industry", "month"]
+
+
+def survey_of(run: Context, national: pd.DataFrame) -> Survey:
+    levels = national[(national.measure == "level") & (national.adjustment == "unadjusted")]
+    firms = run.query(sql("largest_firms", listed=str(LISTED_FIRMS))).merge(levels[[*CELL, "estimate"]])
+    # Calibration, benchmarks and links scale every firm alike. Where refunds offset sales, that ratio means nothing.
+    scale = (firms.estimate / firms.weighted).abs().where(np.isclose(firms.weighted.abs(), firms["size"]), 1)
+    firms = firms.assign(area=NATION, sales=firms.sales * scale, size=firms["size"] * scale)
+    by_area = run.read("core_state_firms")
+    listed = pd.concat([firms[by_area.columns], by_area.assign(sales=by_area.sales.abs())], ignore_index=True)
+    return Survey(
+        run.hierarchy,
+        listed.assign(waived=_waived(listed, run.known("waivers"))),
+        firms.drop_duplicates(CELL)[[*CELL, "size"]],
+        _links(levels, run.known("history")),
+    )
+
+
+def _waived(firms: pd.DataFrame, waivers: pd.DataFrame) -> np.ndarray:
+    spans = firms[["firm_id", "month"]].reset_index().merge(waivers[["firm_id", "first_month", "last_month"]])
+    in_force = spans.month.between(spans.first_month.fillna(spans.month), spans.last_month.fillna(spans.month))
+    return firms.index.isin(spans["index"][in_force])
+
+
+def _links(levels: pd.DataFrame, history: pd.DataFrame) -> dict[str, str]:
+    """For each industry whose history is scaled, the month that it shares with the survey."""
+    earlier = levels[levels.stage == "history"].groupby("industry").month.max()
+    surveyed = levels[(levels.stage != "history") & levels.industry.isin(earlier.index)]
+    first = surveyed.groupby("industry", as_index=False).month.min()
+    linked = first.merge(history[history.sales > 0][CELL])
+    return dict(zip(linked.industry, linked.month, strict=True))
