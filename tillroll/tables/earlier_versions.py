@@ -9,7 +9,7 @@ from tillroll.methods.disclosure.figures import KEYS, NATION, VALUE
 from tillroll.methods.disclosure.release import COMPLEMENT, REASONS
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.publishing.files import read_csv
-from tillroll.publishing.public import coverage_bound
+from tillroll.publishing.wording import COVERAGE_CLASSES
 from tillroll.releases import Version, all_versions, newest_versions
 from tillroll.runtime.context import Context, Job
 
@@ -59,5 +59,5 @@ def with_exact_coverage(survey: Path) -> list[str]:
         path = version.folder / "public/state.csv"
         if version.seen and path.exists() and not (version.folder / REASONS_FILE).exists():
             coverage = read_csv(path).coverage.dropna()
-            found += [str(version)] * bool((coverage != coverage_bound(coverage)).any())
+            found += [str(version)] * (not coverage.isin(list(COVERAGE_CLASSES)).all())
     return found
