@@ -12,3 +12,6 @@ class Review(Section):
     nonrespondent_share: float = Field(
         0.03, ge=0, description="The share of its industry that makes a nonrespondent large."
     )
+    nonrespondent_error: float = Field(
+        0.0002, ge=0, description="The share of the total that a smaller nonrespondent's expected error must reach."
+    )

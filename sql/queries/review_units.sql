@@ -1,16 +1,12 @@
--- The unit-months that may need review: those of the open months, and any with a return that missed its month.
--- `scale` turns a unit's value into its part of the published level, and `expected` is its last value moved with its
--- industry.
-WITH units AS (
-    SELECT *, estimate AS level,
-        lag(value / nullif(estimate, 0)) OVER (PARTITION BY unit_id ORDER BY month) * estimate AS expected
-    FROM ({release_units}) JOIN (SELECT industry, month, estimate FROM core_series) USING (industry, month)
-)
-SELECT unit_id, month, industry, weight, reported, edited, value AS used, source, edit, treatment, expected, level,
-    weight * factor AS scale, late.sales AS late, queued.status
-FROM units
-JOIN (SELECT unit_id, month, edited FROM core_units WHERE in_force AND month >= $since) USING (unit_id, month)
+-- One row for each unit and month from $since on: that of the sample in force, if the unit is in it. In the release's
+-- own month the advance step's value takes the place of an imputed one.
+SELECT unit_id, month, firm_id, industry, in_force, weight, advance_weight, reported, edited, tax, edit, treatment,
+    override, in_base, imputation_se, coalesce(advance.value, u.value) AS used,
+    coalesce(advance.source, u.source) AS source, late.sales AS late, influence.status
+FROM core_units AS u
+LEFT JOIN (SELECT *, $release AS month FROM core_advance_units) AS advance USING (unit_id, month)
 LEFT JOIN core_late AS late USING (unit_id, month)
-LEFT JOIN (SELECT unit_id, month, status FROM core_influence_units WHERE queued) AS queued USING (unit_id, month)
-WHERE override = '' AND weight > 0 AND (month >= $first OR late.sales IS NOT NULL)
+LEFT JOIN (SELECT unit_id, month, status FROM core_influence_units WHERE queued) AS influence USING (unit_id, month)
+WHERE month >= $since
+QUALIFY row_number() OVER (PARTITION BY unit_id, month ORDER BY in_force DESC, sample_id) = 1
 ORDER BY unit_id, month

@@ -1,13 +1,24 @@
 """The review queue, each queued unit's history, and the overrides."""
 
 import numpy as np
+import pandas as pd
 
-from tillroll.methods.hierarchy import Hierarchy
+from tillroll.methods.hierarchy import TOTAL, Hierarchy
+from tillroll.methods.review.doubt import cases_that_matter
 from tillroll.publishing import charts
 from tillroll.publishing.page import Block, Section, Text
 from tillroll.publishing.report.common import Read, table
 
-HISTORIES = 60
+FIRST, HISTORIES = 15, 60
+
+
+def _advice(queue: pd.DataFrame, read: Read) -> str:
+    se = read("core_unadjusted").query(f"industry == '{TOTAL}' and measure == 'level'").set_index("month").se
+    count = cases_that_matter(queue.spread, queue.month, se.reindex(queue.month))
+    return (
+        f"Cases that matter beside the total's standard error: {count}. "
+        f"Sure mends of keying errors, which are listed last: {queue.sure.sum()}."
+    )
 
 
 def section(read: Read, hierarchy: Hierarchy) -> Section:
@@ -25,14 +36,16 @@ def section(read: Read, hierarchy: Hierarchy) -> Section:
             "total_with": "Total with|,.0f",
             "total_without": "Total without|,.0f",
             "effect_pct": "Effect, %|+.2f",
+            "stake": "At stake|,.0f",
         }
         blocks = [
-            Text("To decide a case, copy its row of review.csv into an overrides file, edit it and run again.", "note"),
-            table(queue.head(15), f"The largest of {len(queue)} cases", columns),
+            Text(f"{_advice(queue, read)} Decide them at the desk, which the command tillroll review opens.", "note"),
+            table(queue.head(FIRST), f"The first of {len(queue)} cases, by what a decision could change", columns),
         ]
-        blocks += [Section("The other cases", [table(queue.iloc[15:], "Further cases", columns)], folded=True)] * (
-            len(queue) > 15
-        )
+        if len(queue) > FIRST:
+            blocks.append(
+                Section("The other cases", [table(queue.iloc[FIRST:], "Further cases", columns)], folded=True)
+            )
         pasts = {unit: rows.set_index("month") for unit, rows in history.groupby("unit_id")}
         for industry, own in queue.groupby("industry"):
             plots = [

@@ -1,0 +1,72 @@
+"""What else is known of a unit's sales in a month. Arrays are units x months, with NaN where there is nothing."""
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tillroll.methods.common import Floats, Ints
+
+RECENT, YEAR = 3, 12  # months
+BORROWED = 3  # a unit's own errors are pooled with this many of its industry's
+WIDEST = 1.0  # the largest relative error that one month can count for, and that of a unit with no return at all
+
+
+def industry_index(reported: Floats, industry: Ints) -> Floats:
+    """For each unit, its industry's median change from month to month, chained. No one return can move it far."""
+    changes = pd.DataFrame(_ratio(reported, shifted(reported, 1)))
+    return changes.groupby(industry).transform("median").fillna(1).cumprod(axis=1).to_numpy()
+
+
+def usual_values(used: Floats, index: Floats) -> Floats:
+    """The median of the unit's last three months, each moved with its industry."""
+    return _median_before(used / index, RECENT) * index
+
+
+def as_sales(other: Floats, reported: Floats, industry: Ints) -> Floats:
+    """Tax or third-party figures times the unit's ratio of sales to them in the year before, else its industry's."""
+    ratios = _ratio(reported, other)
+    own, peers = _median_before(ratios, YEAR), pd.DataFrame(ratios).groupby(industry).transform("median").to_numpy()
+    return other * np.where(np.isnan(own), peers, own)
+
+
+def next_return(reported: Floats, index: Floats) -> Floats:
+    """The return of the month after, moved back with the industry."""
+    return shifted(reported / index, -1) * index
+
+
+def own_season(reported: Floats, usual: Floats) -> Floats:
+    """The usual value, times as much as the unit exceeded its usual value a year before."""
+    return usual * shifted(_ratio(reported, usual), YEAR)
+
+
+def relative_errors(reported: Floats, usual: Floats, industry: Ints) -> Floats:
+    """How far off an imputed value may be, as a share of itself.
+
+    That is how far the unit's returns have been from their usual values, and grows with the months since its last.
+    """
+    squares = pd.DataFrame(np.minimum((_ratio(reported, usual) - 1) ** 2, WIDEST**2))
+    sums = pd.DataFrame({"squares": squares.sum(axis=1), "count": squares.count(axis=1)})
+    peers = sums.groupby(industry).transform("sum")
+    typical = (peers.squares / peers["count"]).fillna(WIDEST**2)
+    variance = ((sums.squares + BORROWED * typical) / (sums["count"] + BORROWED)).to_numpy()
+    months = np.arange(reported.shape[1])
+    last = np.fmax.accumulate(np.where(np.isnan(reported), np.nan, months), axis=1)
+    return np.fmin(np.sqrt(variance[:, None] * (months - last)), WIDEST)
+
+
+def shifted(values: Floats, months: int) -> Floats:
+    """Each month gets the value of that many months before."""
+    return pd.DataFrame(values).shift(months, axis=1).to_numpy()
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=(top > 0) & (bottom > 0))
+
+
+def _median_before(values: Floats, months: int) -> Floats:
+    """Of the given number of months before each. This is `nanmedian`, which is too slow on so many short rows."""
+    padded = np.pad(values[:, :-1], ((0, 0), (months, 0)), constant_values=np.nan)
+    ordered = np.sort(sliding_window_view(padded, months, axis=1), axis=2)
+    count = np.isfinite(ordered).sum(axis=2, keepdims=True)
+    middles = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=2)
+    return np.take_along_axis(ordered, middles, axis=2).mean(axis=2)
