@@ -1,0 +1,58 @@
+"""What one request works with."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from fastapi import Depends, Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from tillroll.desk import formats
+from tillroll.desk.decisions import Ledger
+from tillroll.desk.runs import Runs
+from tillroll.desk.survey import Survey
+from tillroll.desk.worklist import open_cases
+from tillroll.tables.desk_snapshot import Snapshot
+
+TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+TEMPLATES.filters.update(number=formats.number, short=formats.short, month=formats.month_name)
+TEMPLATES.tests["given"] = pd.notna
+TEMPLATES.globals["address"] = formats.address
+
+
+class Desk:
+    """It keeps to one snapshot, even if a run replaces that meanwhile."""
+
+    def __init__(self, request: Request) -> None:
+        self.survey: Survey = request.app.state.survey
+        self.runs: Runs = request.app.state.runs
+        self.path = request.url.path
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return self.survey.snapshot()
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger(self.survey.folder, self.snapshot.overrides)
+
+    @cached_property
+    def cases(self) -> pd.DataFrame:
+        return open_cases(self.snapshot, self.ledger)
+
+    def title(self, code: str) -> str:
+        return self.snapshot.hierarchy.titles.get(code, code)
+
+    def render(self, template: str, status: int = 200, **values: Any) -> HTMLResponse:
+        return HTMLResponse(TEMPLATES.get_template(f"{template}.html").render(desk=self, **values), status)
+
+
+AtDesk = Annotated[Desk, Depends()]
