@@ -34,7 +34,7 @@ def review_queue(run: Context, units: pd.DataFrame) -> pd.DataFrame:
     totals = run.query(
         "SELECT month, estimate AS total FROM core_unadjusted WHERE industry = $code AND measure = 'level'", code=TOTAL
     )
-    undecided = units[~units.override.isin(["accept", "replace", "exclude"]) & (units.scale > 0)]
+    undecided = units[~units.override.isin(["accept", "replace", "exclude"]) & units.in_force & (units.weight > 0)]
     recent = undecided[undecided.month >= str(run.month - REVISIONS)]
     parts = [_found_earlier(run, units), _late(undecided), *_unusual(recent), _nonresponse(run, recent, totals)]
     cases = pd.concat(parts, ignore_index=True).drop_duplicates(KEY).merge(totals, how="left")

@@ -70,8 +70,8 @@ def _with_scales(run: Context, units: pd.DataFrame) -> pd.DataFrame:
     advance = (units.month == str(run.month)) & units.industry.isin(links.index)
     units.loc[advance, "scale"] = 0.0
     own = units[advance & units.in_force & units.advance_weight.notna()]
-    link, everyone = own.industry.map(links.link), own.industry.map(links.policy) == "updated"
-    linked = everyone | own.in_base | (own.source == "forecast")
+    link, everyone = own.industry.map(links.link).astype(float), own.industry.map(links.policy) == "updated"
+    linked = (everyone | own.in_base | (own.source == "forecast")) & own.previous.notna()
     arrays = own.advance_weight, own.previous, linked, own.groupby("industry").ngroup(), own.level / link
     scale = link_scales(*(column.to_numpy() for column in arrays))
     # The policy `updated` lets a return speak only for the unit's weight in the whole sample.

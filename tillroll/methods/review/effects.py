@@ -21,4 +21,4 @@ def link_scales(weight: Floats, previous: Floats, linked: Bools, industry: Ints,
     """
     own = np.nan_to_num(weight * previous)
     bottom = group_sums(industry, own * linked) + own * ~linked
-    return np.divide(weight * previous_level, bottom, out=np.zeros(len(own)), where=(bottom > 0) & (own > 0))
+    return np.divide(weight * previous_level, bottom, out=np.zeros(len(own)), where=(bottom > 0) & (linked | (own > 0)))

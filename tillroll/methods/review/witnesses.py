@@ -8,7 +8,7 @@ from tillroll.methods.common import Floats, Ints
 
 RECENT, YEAR = 3, 12  # months
 BORROWED = 3  # a unit's own errors are pooled with this many of its industry's
-WIDEST = 1.0  # the largest relative error that one month can count for, and that of a unit with no return at all
+WIDEST = 0.4  # the largest relative error that is assumed, which is that of a unit with no return at all
 
 
 def industry_index(reported: Floats, industry: Ints) -> Floats:
