@@ -123,7 +123,8 @@ def test_the_industry_model_recovers_a_known_process(days, effects):
     months, random = pd.period_range("2010-01", periods=145, freq="M"), np.random.default_rng(2)
     dates = pd.date_range("2010-01-01", months[-1].end_time)
     easter = pd.Series([0 < (day + pd.offsets.Easter() - day).days <= 8 for day in dates], dates) / 8
-    effect = (0.004 * np.array(effects)[dates.dayofweek] + 0.05 * easter).groupby(dates.to_period("M")).sum()
+    effect = (0.004 * np.array(effects)[dates.day_of_week] + 0.05 * easter).groupby(dates.to_period("M")).sum()
+    effect -= effect.groupby(months.month).transform("mean")  # what is usual in a month belongs to the season
     steps = random.normal(0, 0.003, 145)
     for t in range(13, 145):
         steps[t] += -0.4 * steps[t - 1] + 0.7 * steps[t - 12] + 0.4 * 0.7 * steps[t - 13]

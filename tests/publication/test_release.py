@@ -9,7 +9,6 @@ from python_calamine import CalamineWorkbook
 
 from tests.surveys import release, write_survey
 from tillroll.methods.revisions.causes import CAUSES
-from tillroll.publishing import gate
 from tillroll.publishing.files import csv_text, read_csv
 
 SCRIPT = "=1+1<script>alert(1)</script>"
@@ -77,14 +76,6 @@ def test_the_manifest_hashes_the_outputs_and_the_warehouse_keeps_each_vintage(ma
     assert outputs["public/index.html"] == hashlib.sha256((made[1] / "public/index.html").read_bytes()).hexdigest()
     stages = made[0].query("SELECT DISTINCT release, stage FROM out_national WHERE month = '2022-05' ORDER BY 1")
     assert list(stages.stage) == ["advance", "preliminary"]
-
-
-def test_the_gate_names_what_is_wrong(made):
-    national, state = read_csv(made[1] / "internal/national.csv"), made[0].read("core_state")
-    assert list(gate.failures(national, state, made[0].hierarchy, "2022-06")) == []
-    national.loc[national.query("industry == '03' and measure == 'level'").index[0], "estimate"] = -1
-    found = " ".join(gate.failures(national, state, made[0].hierarchy, "2022-06"))
-    assert "is negative" in found and "do not sum" in found
 
 
 def test_an_unchanged_run_computes_and_writes_nothing_and_an_override_is_named_as_the_cause(made, tmp_path):

@@ -117,7 +117,7 @@ class Unit:
 
 def amount(cell: Cell, currency: str) -> tuple[str, str]:
     """Sales and their margin for a sentence, in one unit and to the place that the margin makes worth giving."""
-    size = max((size for size in WORDS if 10**6 <= size <= cell.estimate), default=1)
+    size = max((size for size in WORDS if 10**6 <= size <= abs(cell.estimate)), default=1)
     first = -math.floor(math.log10(cell.margin / size)) if cell.margin >= 0.5 else 0  # the margin's first digit
     places = min(first + 1, 0) if size == 1 else min(max(first, 1), 3)
     level, margin = (

@@ -59,7 +59,7 @@ def public_of(run: Context, figures: Figures) -> Public:
         hierarchy=run.hierarchy,
         national=public_table(figures["national"], NATIONAL),
         state=public_table(shown, STATE),
-        series=public_table(figures.get("series", pd.DataFrame(columns=[*SERIES, "flag", "mark"])), SERIES),
+        series=public_table(figures["series"], SERIES),
         areas={area: names.get(area, area) for area in sorted(state.area.unique())},
         base_year=settings.index.base_year,
         tiles=pd.read_csv(tiles, dtype={"area": str, "fips": str}) if tiles and tiles.exists() else None,
@@ -106,6 +106,7 @@ def documents(
         files[f"internal/data_docs/{page.name}"] = page.read_bytes()
     own = {**tables, "revisions": revisions, "revised_units": revised_units}
     report = report_page(public, lambda name: own[name] if name in own else read(name), run.hierarchy)
+    files["internal/disclosure.csv"] = csv_bytes(read("core_disclosure"))
     return files | {"internal/report.html": report, "internal/revisions.csv": csv_bytes(revisions)}
 
 

@@ -7,10 +7,21 @@ import pandas as pd
 from tillroll.methods.hierarchy import Hierarchy
 from tillroll.publishing.page import Block, Section, Text, render
 from tillroll.publishing.public import Public
-from tillroll.publishing.report import advance, daily, influential, inputs, national, review, revisions, seasonal, state
+from tillroll.publishing.report import (
+    advance,
+    daily,
+    disclosure,
+    influential,
+    inputs,
+    national,
+    review,
+    revisions,
+    seasonal,
+    state,
+)
 from tillroll.publishing.wording import month_name
 
-SECTIONS = (review, national, revisions, advance, influential, seasonal, state, daily, inputs)
+SECTIONS = (review, national, disclosure, revisions, advance, influential, seasonal, state, daily, inputs)
 
 
 def note_lines(notes: pd.DataFrame, level: str) -> list[str]:
