@@ -17,8 +17,6 @@ data {
   vector[2] line_sd;
   vector[K] break_mean;
   vector[K] break_sd;
-  real area_centred;
-  real industry_centred;
 }
 transformed data {
   vector[N] seen_x = x[1:N];
@@ -32,13 +30,13 @@ parameters {
   vector[K] break_raw;
   vector[K] bend;
   real<lower=0.01> sigma;
-  real<lower=0.005> sigma_area;
-  real<lower=0.005> sigma_industry;
+  real<lower=0> sigma_area;
+  real<lower=0> sigma_industry;
 }
 transformed parameters {
   vector[K] breakpoint = break_mean + break_sd .* break_raw;
-  vector[areas] area_effect = area_basis * area_raw * pow(sigma_area, 1 - area_centred);
-  vector[industries] industry_effect = industry_basis * industry_raw * pow(sigma_industry, 1 - industry_centred);
+  vector[areas] area_effect = area_basis * area_raw;
+  vector[industries] industry_effect = industry_basis * industry_raw;
   vector[2] line = line_mean + line_sd .* line_raw;
   for (k in 1:K) {
     line[1] -= bend[k] * mean(fmax(seen_x - breakpoint[k], 0));
@@ -50,8 +48,8 @@ model {
   for (k in 1:K) mu += bend[k] * fmax(seen_x - breakpoint[k], 0);
   y ~ normal(mu, sigma);
   line_raw ~ std_normal();
-  area_raw ~ normal(0, pow(sigma_area, area_centred));
-  industry_raw ~ normal(0, pow(sigma_industry, industry_centred));
+  area_raw ~ normal(0, sigma_area);
+  industry_raw ~ normal(0, sigma_industry);
   break_raw ~ std_normal();
   bend ~ std_normal();
   sigma ~ normal(0, 2);

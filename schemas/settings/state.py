@@ -17,10 +17,13 @@ class State(Section):
     months: int = Field(3, ge=1, le=12, description="How many months each release covers.")
     publish: list[Literal["yoy", "level"]] = Field(["yoy"], description="The measures that are made public.")
     engine: Literal["auto", "stanli", "cmdstan"] = Field(
-        "auto", description="`auto` takes CmdStan where it is installed."
+        "auto", description="`auto` takes CmdStan where it works, else `stanli`."
     )
     models: dict[str, Terms | dict[str, Terms]] = Field(
         {}, description="By industry, terms such as `zero reg1 state naics`; or a table of them by month and `general`."
+    )
+    apart: dict[str, list[str]] = Field(
+        {}, description="By state industry, the industries or aggregates in it whose stores get a model of their own."
     )
 
     def terms(self, industry: str, month: str) -> str:

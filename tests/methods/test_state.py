@@ -33,15 +33,16 @@ def test_sizes_come_near_the_best_possible_in_a_chain_with_two_kinds_of_store():
     chance = np.exp(-((x[:, None] - kinds) ** 2) / (2 * (0.09 + noise)))
     centre = chance @ kinds / chance.sum(axis=1)
     bayes = centre + 0.09 / (0.09 + noise) * (x - centre)
-    assert np.std(denoised(x, chain, noise) - size) < 1.15 * np.std(bayes - size) < 0.8 * np.std(x - size)
-    stores = pd.DataFrame({"unit": chain, "log_payroll": x, "store_sales": np.exp(size + random.normal(0, 0.1, 2000))})
-    assert payroll_noise([stores]) == pytest.approx(noise, rel=0.25)
+    assert np.std(denoised(x, chain, np.array([noise])) - size) < 1.15 * np.std(bayes - size) < 0.8 * np.std(x - size)
+    assert payroll_noise(x, size + random.normal(0, 0.1, 2000), chain) == pytest.approx(noise, rel=0.25)
 
 
 @given(st.lists(st.floats(0, 25) | st.just(np.nan), min_size=1, max_size=60), st.floats(0, 0.49))
 def test_a_size_exists_wherever_payroll_does(logs, noise):
     x = np.array(logs)
-    assert (np.isfinite(denoised(x, np.arange(len(x)) // 40, noise)) == np.isfinite(x)).all()
+    assert (
+        np.isfinite(denoised(x, np.arange(len(x)) // 40, np.full(1 + (len(x) - 1) // 40, noise))) == np.isfinite(x)
+    ).all()
 
 
 @pytest.mark.parametrize("spread", [0, 0.1])

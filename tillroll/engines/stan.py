@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from tillroll.errors import Refusal
 
 PROGRAM = Path(__file__).with_name("stores.stan")
 CHAINS = 2
-TRIAL_LINE = (0.5, 1.0)  # intercept and slope
+TRIAL_SIGMA = 0.3
 TIME_LIMIT = 900  # seconds, for CmdStan; stanli runs in this process and is bounded by its tree depth
 
 
@@ -60,26 +61,22 @@ def choose(wanted: str) -> Engine:
 
 
 def fault_of(engine: str) -> str:
-    """What goes wrong when the engine fits the model to made-up stores on a known line. Blank if nothing does."""
+    """What goes wrong when the engine fits the model to made-up stores of a known spread. Blank if nothing does."""
     try:
-        theta = sample(_trial(), ["theta"], engine=engine, seed=1, draws=200, warmup=150, delta=0.8).draws["theta"]
+        sigma = sample(_trial(), ["sigma"], engine=engine, seed=1, draws=200, warmup=150, delta=0.8).draws["sigma"]
     except Exception as error:  # a broken installation fails in many ways, and each means the same
         return " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
-    return "" if np.allclose(theta.mean(axis=(0, 1)), TRIAL_LINE, atol=0.1) else "it gives wrong answers"
+    return "" if abs(sigma.mean() - TRIAL_SIGMA) < 0.03 else "it gives wrong answers"
 
 
 def _trial() -> dict[str, Any]:
-    payroll = np.linspace(-2, 2, 100)
-    design = np.column_stack([np.ones(100), payroll])
-    sales = design @ TRIAL_LINE + np.resize([0.3, -0.3], 100)
-    stores = {"N": 100, "yy": sales @ sales, "Zy": design.T @ sales, "ZZ": design.T @ design}
-    prior = {"line_mean": np.zeros(2), "line_sd": np.ones(2), "area_centred": 0, "industry_centred": 0}
-    one_bin = {"B": 1, "bin_Z": np.zeros((1, 2)), "bin_line": np.zeros((2, 1))}
-    one_bin |= dict.fromkeys(["bin_x", "bin_n", "bin_y"], np.zeros(1))
-    left_out = dict.fromkeys("ADKGH", 0) | {"zero_basis": np.zeros((0, 0))}
-    return (
-        stores | prior | one_bin | left_out | dict.fromkeys(["break_mean", "break_sd", "zeros", "stores"], np.zeros(0))
-    )
+    columns = np.column_stack([np.ones(100), np.linspace(-2, 2, 100), TRIAL_SIGMA * np.resize([1, -1], 100)])
+    stores = {"N": 100, "gram": columns.T @ columns, "line_sd": np.ones(2), "sigma_guess": 0.5}
+    shapes = {"bin_x": 1, "bin_n": 1, "bin_line": (2, 1), "bin_gram": (3, 1), "bin_area": (0, 1), "area_gram": (0, 3)}
+    empty = ["area_squares", "break_mean", "break_sd", "zero_information", "zero_score", "zeros", "stores"]
+    unused = {name: np.zeros(shape) for name, shape in shapes.items()} | dict.fromkeys(empty, np.zeros(0))
+    sizes = dict.fromkeys("ADKGH", 0) | {"B": 1}
+    return stores | unused | sizes | {"zero_basis": np.zeros((0, 0)), "zero_guess": 0, "zero_spread": 1}
 
 
 def has_cmdstan() -> bool:
@@ -118,7 +115,7 @@ def sample(
     import stanli
 
     with timed("stan"):
-        fit = stanli.Model(stan_file=str(PROGRAM), data=dict(data)).sample(
+        fit = stanli.Model(mir=_translated(), data=dict(data)).sample(
             chains=CHAINS,
             parallel_chains=1,
             seed=seed,
@@ -131,6 +128,14 @@ def sample(
     return Posterior(
         {name: np.array(fit.draws(name)).reshape(CHAINS, each, -1) for name in names}, int(fit["divergent__"].sum())
     )
+
+
+@cache
+def _translated() -> str:
+    """The program as stanli runs it, made once in a process."""
+    import stanli
+
+    return str(stanli.stan_to_mir(PROGRAM.read_text(encoding="utf-8")))
 
 
 def _compiled() -> Any:

@@ -1,117 +1,117 @@
-"""Reads the register once, as numbers, and gives each state industry's stores in a month with all that is known."""
+"""Reads the register once, as numbers, and gives a month's stores with the sampled units that answer for them."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from tillroll.errors import Refusal
-from tillroll.methods.common import Bools, Floats, positions
-from tillroll.methods.state.cells import Cell
+from tillroll.methods.common import Floats, Ints, positions
 from tillroll.methods.state.sizes import mean_log_payroll
 from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
+from tillroll.tables.reporters import Reporters
 from tillroll.warehouse import dataset_sql, sql
 
 FRAME = dataset_sql("known", DATASETS["frame"])
 REMEMBERED = 36  # months for which an earlier edition still counts towards a store's payroll
+SETTLING = 6  # months after it opens or closes, in which a store may have moved its area's sales tenfold
 
 
-def frame_outline(run: Context) -> pd.DataFrame:
-    """Each area, with the editions that list it."""
-    return run.query(f"SELECT DISTINCT area, valid_from FROM ({FRAME}) ORDER BY ALL", as_of=run.as_of)
+@dataclass(frozen=True)
+class Outline:
+    """What the register holds: a `digest` of the rows of each valid_from, area and industry."""
+
+    digests: pd.DataFrame
+
+    @property
+    def areas(self) -> pd.Index:
+        return pd.Index(sorted(self.digests.area.unique()), dtype="str")
+
+    def edition(self, month: pd.Period) -> pd.Period | None:
+        """The newest that is not after the month, else the oldest. None for a register without dates."""
+        editions = [pd.Period(label, "M") for label in self.digests.valid_from.dropna().unique()]
+        return max((own for own in editions if own <= month), default=min(editions, default=None))
+
+    def window(self, month: pd.Period) -> tuple[pd.Period, pd.Period]:
+        """The oldest and newest edition from which a month and its base take their stores' payroll."""
+        return (self.edition(month - 12) or month) - REMEMBERED, self.edition(month) or month
+
+    def used_by(self, month: pd.Period) -> pd.DataFrame:
+        editions = self.digests.valid_from
+        return self.digests[editions.isna() | editions.between(*map(str, self.window(month)))].reset_index(drop=True)
+
+
+def frame_outline(run: Context) -> Outline:
+    return Outline(run.query(sql("state_digests", by="valid_from, area, industry", rows=FRAME), as_of=run.as_of))
 
 
 class Register:
-    """The stores of the state industries, in every edition that the given months use."""
+    """The stores of every edition that the given months use. Industries `i`, areas `a` and firms are numbered."""
 
-    def __init__(self, run: Context, outline: pd.DataFrame, months: Sequence[pd.Period], codes: Sequence[str]) -> None:
-        self.run, self.areas = run, pd.Index(outline.area.unique())
-        self.editions = sorted(pd.Period(label, "M") for label in outline.valid_from.dropna().unique())
-        self.members = {code: pd.Index(run.hierarchy.members(code)) for code in codes}
-        self.industries = pd.DataFrame({"industry": np.concatenate(list(self.members.values()))}).reset_index(names="i")
+    def __init__(self, run: Context, outline: Outline, months: Sequence[pd.Period]) -> None:
+        self.outline, self.areas = outline, outline.areas
+        self.industries = pd.Index(sorted(run.hierarchy.industries), dtype="str")
         rows = run.query(
             sql("state_register", frame=FRAME),
-            industries=self.industries,
+            industries=pd.DataFrame({"industry": self.industries}).reset_index(names="i"),
             areas=pd.DataFrame({"area": self.areas}).reset_index(names="a"),
-            oldest=str(self._edition(min(months)) - REMEMBERED),
-            newest=str(self._edition(max(months))),
+            oldest=str(outline.window(min(months))[0]),
+            newest=str(outline.window(max(months))[1]),
             as_of=run.as_of,
         )
         store, self.store_ids = pd.factorize(rows.pop("establishment_id"))
-        firm, self.firm_ids = pd.factorize(rows.pop("firm_id"))
-        rows = rows.assign(store=store.astype(np.int32), firm=firm.astype(np.int32))
+        firm, listed = pd.factorize(rows.pop("firm_id"))
+        sampled = pd.Index(run.query("SELECT DISTINCT firm_id FROM core_units ORDER BY ALL").firm_id)
+        self.firm_ids = listed.append(sampled[positions(sampled, listed) < 0])
+        self.rows = rows.assign(firm=firm.astype(np.int32)).set_axis(store.astype(np.int32))
         self.in_panel = positions(self.firm_ids, run.known("panel_firms").firm_id) >= 0
-        self.rows, first = {}, 0
-        for code, members in self.members.items():
-            own = rows[rows.i.between(first, first + len(members) - 1)]
-            unit = pd.factorize(own.firm.to_numpy(np.int64) * len(members) + own.i.to_numpy() - first)[0]
-            self.rows[code] = own.assign(d=own.i - first, unit=unit.astype(np.int32)).set_index("store")
-            first += len(members)
 
-    def _edition(self, month: pd.Period) -> pd.Period:
-        """The newest that is not after the month, else the oldest."""
-        return max((own for own in self.editions if own <= month), default=min(self.editions, default=month))
-
-    def pairs(
-        self, months: Sequence[pd.Period], units: Sequence[pd.DataFrame], totals: pd.DataFrame
-    ) -> list[list[Cell]]:
-        """For each state industry, its cells of a month and of that month's base. `units` are the survey's in each."""
-        payrolls = {code: self._log_payroll(rows, months[0]) for code, rows in self.rows.items()}
-        cells = [self._cells(month, payrolls, own, totals) for month, own in zip(months, units, strict=True)]
-        return [list(pair) for pair in zip(*cells, strict=True)]
-
-    def _log_payroll(self, rows: pd.DataFrame, month: pd.Period) -> Floats:
+    def log_payroll(self, month: pd.Period) -> Floats:
         """For each row, its store's mean over the editions from a while before the month's base up to the month."""
-        edition, newest = rows.edition.to_numpy(float), self._edition(month).ordinal
-        unused = (edition > newest) | (edition < (self._edition(month - 12) - REMEMBERED).ordinal)
-        payroll, age = np.where(unused, np.nan, rows.payroll), np.nan_to_num(newest - edition)
-        return mean_log_payroll(payroll, age, pd.factorize(rows.index)[0], rows.d.to_numpy())
+        edition, (oldest, newest) = self.rows.edition.to_numpy(float), self.outline.window(month)
+        payroll = np.where((edition > newest.ordinal) | (edition < oldest.ordinal), np.nan, self.rows.payroll)
+        age = np.nan_to_num(newest.ordinal - edition)
+        return mean_log_payroll(payroll.astype(float), age, self.rows.index.to_numpy(), self.rows.i.to_numpy())
 
-    def _cells(
-        self, month: pd.Period, payrolls: dict[str, Floats], units: pd.DataFrame, totals: pd.DataFrame
-    ) -> list[Cell]:
-        run, cells = self.run, []
-        third, panel = (
-            run.known_by_month(name, [month]).dropna(subset="sales") for name in ("store_sales", "panel_sales")
+    def stores(self, month: pd.Period, log_payroll: Floats) -> pd.DataFrame:
+        """Those that are `open` in the month, and those that are `unsettled` because they opened or closed lately."""
+        rows, now = self.rows.assign(log_payroll=log_payroll.astype(np.float32)), month.ordinal
+        listed = rows.edition.isna() | (rows.edition == (self.outline.edition(month) or month).ordinal)
+        rows = rows[listed & ~(rows.opened > now) & ~(rows.closed < now - SETTLING)]
+        rows = rows[~rows.index.duplicated()]
+        return rows[["firm", "i", "a", "payroll", "log_payroll"]].assign(
+            open=~(rows.closed < now),
+            unsettled=(rows.opened > now - SETTLING) | (rows.closed <= now),
+            in_panel=self.in_panel[rows.firm],
         )
-        store_sales = np.append(third.sales, np.nan)[positions(self.store_ids, third.establishment_id)]
-        units = units.merge(self.industries)
-        unit_firm, firms = pd.factorize(units.firm_id)
-        sampled, count = positions(self.firm_ids, firms), len(self.industries)
-        unit_row = np.full((len(firms) + 1, count), -1)
-        unit_row[unit_firm, units.i] = np.arange(len(units))
-        for code, rows in self.rows.items():
-            listed = rows.edition.isna() | (rows.edition == self._edition(month).ordinal)
-            trading = ~(rows.opened > month.ordinal) & ~(rows.closed < month.ordinal)
-            own = rows.assign(log_payroll=payrolls[code])[listed & trading]
-            own = own[~own.index.duplicated()]
-            if own.empty:
-                raise Refusal(
-                    f"The frame has no store of {code} open in {month}. Add them, or change [state] industries."
-                )
-            pooled, covered = self._panel(panel, code)
-            row = unit_row[sampled[own.firm], own.i]
-            stores = own[["firm", "unit", "a", "d", "payroll", "log_payroll"]].assign(
-                store_sales=store_sales[own.index],
-                in_panel=self.in_panel[own.firm] & covered[own.d],
-                value=np.append(units.value, np.nan)[row],
-                reported=np.append(units.reported, False).astype(bool)[row],
-                in_base=np.append(units.in_base, False).astype(bool)[row],
-            )
-            national = totals[totals.month == str(month)].set_index("industry").loc[self.members[code]]
-            cells.append(Cell(code, month, stores, pooled, national[["estimate", "se"]].reset_index(drop=True)))
-        return cells
 
-    def _panel(self, panel: pd.DataFrame, code: str) -> tuple[Floats, Bools]:
-        """The panel's totals by area, and which of the detailed industries they cover.
+    def linked(self, stores: pd.DataFrame, reporters: Reporters) -> pd.DataFrame:
+        """With each store's `reporter`, whose firm and industry it takes, since the national figure counts it there.
 
-        Totals for the state industry itself come first; they hold those of its parts.
+        A store in a panel stays in the industry whose totals hold it.
         """
-        members, covered, pooled = self.run.hierarchy.members, set[str](), np.zeros(len(self.areas))
-        for source in sorted(panel.industry.unique(), key=lambda source: -len(members(source))):
-            if (parts := set(members(source))) <= set(members(code)) - covered:
-                covered |= parts
-                own = panel[panel.industry == source].set_index("area").sales
-                pooled += own.reindex(self.areas, fill_value=0).to_numpy()
-        return pooled, self.members[code].isin(covered)
+        firm, i = self._numbers(reporters.rows)
+        link_firm, link_i = self._numbers(reporters.links)
+        listed = stores.firm.to_numpy(np.int64) * len(self.industries) + stores.i.to_numpy()
+        link = pd.Index(link_firm * len(self.industries) + link_i).get_indexer(listed)
+        reporter = np.append(reporters.links.reporter.to_numpy(), -1)[link]
+
+        # A firm with one unit that has no stores, and stores that have no unit, is classified differently in the two.
+        idle = np.setdiff1d(reporters.links.reporter, np.append(reporter[reporter >= 0], -1))
+        idle = idle[np.bincount(stores.i, minlength=len(self.industries))[i[idle]] > 0]
+        idle = idle[~pd.Series(firm[idle]).duplicated(keep=False).to_numpy()]
+        claimant = np.full(len(self.firm_ids), -1)
+        claimant[firm[idle]] = idle
+        reporter = np.where(link < 0, claimant[stores.firm], reporter)
+
+        reporter[stores.in_panel.to_numpy() & (i[reporter] != stores.i.to_numpy())] = -1
+        return stores.assign(
+            reporter=reporter.astype(np.int32),
+            firm=np.where(reporter < 0, stores.firm, firm[reporter]).astype(np.int32),
+            i=np.where(reporter < 0, stores.i, i[reporter]).astype(np.int32),
+            arrived=np.append(reporters.rows.arrived, np.nan)[reporter].astype(np.float32),
+        )
+
+    def _numbers(self, keys: pd.DataFrame) -> tuple[Ints, Ints]:
+        return positions(keys.firm_id, self.firm_ids), positions(keys.industry, self.industries)

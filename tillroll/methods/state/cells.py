@@ -2,133 +2,150 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Floats, group_sums, sums_by
-from tillroll.methods.state.composite import AREA_PERSISTENCE, top_down
-from tillroll.methods.state.model import StoreModel, Training
-from tillroll.methods.state.sizes import area_factors, area_sizes, payroll_noise, peer_groups, store_sizes
+from tillroll.methods.state.composite import top_down
+from tillroll.methods.state.model import StoreModel
+from tillroll.methods.state.posterior import Training
+from tillroll.methods.state.sizes import yearly_persistence
 from tillroll.methods.state.stores import Predicted, classify, levelled, persistence, predict, residuals
 
 KEPT_FIRMS = 5
+FALLBACKS = ("", "retried", "simpler-model", "top-down")  # from the slightest
+NO_VALUE = {"value": np.nan, "value_cv": 0.0, "reported": False, "in_base": False}
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`panel` has the third party's totals by area, and `totals` the estimate and se of each detailed industry `d`.
+    """`stores` has each store's detailed industry as `d`, its place in `industries`, and its area as `a`.
 
-    `factor_se` is the relative error, by area, of the factor that all industries share.
+    By area: `panel` is a third party's totals, `panel_se` the error of those that had to be imputed, and `factor_se`
+    the relative error of the factor that all industries share, which has the correlation `factor_persistence` over a
+    year.
     """
 
     code: str
     month: pd.Period
+    industries: tuple[str, ...]
     stores: pd.DataFrame
     panel: Floats
-    totals: pd.DataFrame
+    panel_se: Floats | float = 0.0
     factor_se: Floats | float = 0.0
+    factor_persistence: float = 0.0
+
+    @property
+    def known_panel(self) -> Floats:
+        return self.panel * (self.panel_se == 0)
+
+    def valued(self, reporters: pd.DataFrame, *, best: bool) -> Self:
+        """With each store's role, and the value of its `reporter`, which is a row's number or -1."""
+        row = self.stores.reporter.to_numpy()
+        values = {
+            name: np.append(reporters[name].to_numpy(type(blank)), blank)[row] for name, blank in NO_VALUE.items()
+        }
+        stores = classify(self.stores.drop(columns="reporter").assign(**values), best=best)
+        return replace(self, stores=stores.assign(size=levelled(stores) if best else stores["size"].astype(float)))
+
+    def part(self, industries: Sequence[str]) -> Self:
+        """The stores of some of its industries."""
+        if tuple(industries) == self.industries:
+            return self
+        d = pd.Index(industries).get_indexer(pd.Index(self.industries))[self.stores.d]
+        return replace(self, industries=tuple(industries), stores=self.stores.assign(d=d)[d >= 0])
 
     def training(self, basis: Floats, *, best: bool) -> Training:
         """Nothing national is in it, so the fit of a month whose stores are unchanged can be reused."""
         seen = self.stores[self.stores.train.notna()]
         sales, size, area, industry = (seen[name].to_numpy() for name in ("train", "size", "a", "d"))
-        return Training(sales, size, area, industry, basis, len(self.totals), proportional=best)
+        return Training(sales, size, area, industry, basis, len(self.industries), proportional=best)
 
 
 @dataclass(frozen=True)
-class Pooled:
-    """What `best` takes from all industries together. It depends on which units are sampled, but on no return."""
+class Part:
+    """The industries that share a store model, and that model in a month and in its base."""
 
-    noise: float
-    area_sizes: Floats
-    factors: list[tuple[Floats, Floats]]  # for each month: the area factors and their relative errors
-
-
-def prepared(
-    industries: Sequence[Sequence[Cell]], *, best: bool, pooled: Pooled | None = None
-) -> tuple[list[list[Cell]], Pooled | None]:
-    """Each industry's month and its base, with every store's role and `size`, which is what the model regresses on.
-
-    For `best` a store has one size for both months, so that the error in it cancels in their change. Given what was
-    pooled from all industries, some of them can be prepared again without the others.
-    """
-    if not best:
-        return [
-            [replace(cell, stores=classify(cell.stores.assign(size=_payroll(cell)), best=False)) for cell in pair]
-            for pair in industries
-        ], None
-    areas, both = len(industries[0][0].panel), []
-    for pair in industries:
-        now, base = pair[0].stores, pair[-1].stores
-        stores = pd.concat([now, base[~base.index.isin(now.index)]])[["unit", "a", "d", "log_payroll", "value"]]
-        both.append(stores.assign(group=peer_groups(stores)))
-    noise = pooled.noise if pooled else payroll_noise([pair[0].stores for pair in industries])
-    by_area = pooled.area_sizes if pooled else area_sizes(both, areas)
-    sizes = [pd.Series(store_sizes(stores, noise, by_area), stores.index) for stores in both]
-    months, factors = [], list(pooled.factors if pooled else [])
-    for position, cells in enumerate(zip(*industries, strict=True)):
-        sized = [cell.stores.assign(size=own) for cell, own in zip(cells, sizes, strict=True)]
-        if not pooled:
-            factors.append(area_factors([(own, cell.panel) for own, cell in zip(sized, cells, strict=True)], areas))
-        factor, se = factors[position]
-        classed = [classify(own.assign(size=own["size"] * factor[own.a]), best=True) for own in sized]
-        ready = [own.assign(size=levelled(own)) for own in classed]
-        months.append([replace(cell, stores=own, factor_se=se) for cell, own in zip(cells, ready, strict=True)])
-    return [list(pair) for pair in zip(*months, strict=True)], Pooled(noise, by_area, factors)
-
-
-def _payroll(cell: Cell) -> pd.Series:
-    """A store without any counts as the median one."""
-    payroll = cell.stores.payroll.where(cell.stores.payroll > 0)
-    return payroll.fillna(payroll.groupby(cell.stores.d).transform("median")).fillna(1.0)
+    industries: tuple[str, ...]
+    models: Sequence[StoreModel | None]
 
 
 def area_sums(
-    pair: Sequence[Cell], models: Sequence[StoreModel | None], *, best: bool
+    pair: Sequence[Cell], totals: Sequence[pd.DataFrame], parts: Sequence[Part], *, best: bool
 ) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
-    """For a month and, if it has one, its base: the sums of each area `a`, and the shares of its largest firms."""
-    own = [residuals(cell.stores, model) for cell, model in zip(pair, models, strict=True)]
-    rho = persistence(own[0], own[1], pair[0].stores["size"]) if len(own) == 2 and best else 0.0
-    areas = len(pair[0].panel)
-    predictions = [
-        predict(cell.stores, model, areas, other=other, rho=rho)
-        for cell, model, other in zip(pair, models, own[::-1], strict=True)
+    """For a month and, if it has one, its base: the sums of each area `a`, and the shares of its largest firms.
+
+    `totals` has, for each of the two, the national estimate and se of each detailed industry.
+    """
+    by_part = [_predicted([cell.part(part.industries) for cell in pair], part.models, best=best) for part in parts]
+    predictions = [_joined([own[k] for own, _ in by_part], cell.stores.index) for k, cell in enumerate(pair)]
+    tables = [
+        _by_area(cell, totals[k], [part.models[k] for part in parts], predictions[k]) for k, cell in enumerate(pair)
     ]
-    tables = [_by_area(*parts) for parts in zip(pair, models, predictions, strict=True)]
-    now, before, a = predictions[0], predictions[-1], pair[0].stores.a
-    shared = rho * np.bincount(a, now.sd * before.sd.reindex(a.index, fill_value=0), areas)
-    shared += rho * np.sqrt(now.chain_variance * before.chain_variance)
-    shared += best * AREA_PERSISTENCE * np.sqrt(now.parameter_variance * before.parameter_variance)
+    covariance = np.sum([own for _, own in by_part], axis=0)
     scale = np.sqrt(np.prod([tables[end].tied_variance + tables[end].free_variance for end in (0, -1)], axis=0))
-    correlation = np.divide(shared, scale, out=np.zeros(areas), where=scale > 0)
+    correlation = np.divide(covariance, scale, out=np.zeros(len(scale)), where=scale > 0)
     return [
         (table.assign(correlation=correlation), _largest(cell, predicted, table.top_down.sum()))
         for cell, predicted, table in zip(pair, predictions, tables, strict=True)
     ]
 
 
-def _by_area(cell: Cell, model: StoreModel | None, predicted: Predicted) -> pd.DataFrame:
+def _predicted(
+    pair: Sequence[Cell], models: Sequence[StoreModel | None], *, best: bool
+) -> tuple[list[Predicted], Floats]:
+    """Each month's prediction, and by area the covariance of their errors, which the paper takes to be zero."""
+    own = [residuals(cell.stores, model) for cell, model in zip(pair, models, strict=True)]
+    linked, areas, a = best and len(pair) == 2, len(pair[0].panel), pair[0].stores.a
+    rho = persistence(own[0], own[1], pair[0].stores["size"]) if linked else 0.0
+    predictions = [
+        predict(cell.stores, model, areas, other=other, rho=rho)
+        for cell, model, other in zip(pair, models, own[::-1], strict=True)
+    ]
+    now, before = predictions[0], predictions[-1]
+    covariance = rho * np.bincount(a, now.sd * before.sd.reindex(a.index, fill_value=0), areas)
+    covariance += rho * np.sqrt(now.chain_variance * before.chain_variance)
+    if linked and models[0] and models[1]:
+        observed = np.bincount(a, pair[0].stores.train > 0, areas) > 0
+        lasting = yearly_persistence(models[0].area.mean(axis=0), models[1].area.mean(axis=0), 1.0 * observed)
+        covariance += lasting * np.sqrt(now.parameter_variance * before.parameter_variance)
+    return predictions, covariance
+
+
+def _joined(parts: Sequence[Predicted], stores: pd.Index) -> Predicted:
+    if len(parts) == 1:
+        return parts[0]
+    sales, sd, *by_area = zip(*(vars(part).values() for part in parts), strict=True)
+    return Predicted(pd.concat(sales)[stores], pd.concat(sd)[stores], *np.sum(by_area, axis=1))
+
+
+def _by_area(
+    cell: Cell, totals: pd.DataFrame, models: Sequence[StoreModel | None], predicted: Predicted
+) -> pd.DataFrame:
     stores, role, areas = cell.stores, cell.stores.role, len(cell.panel)
 
     def summed(values: pd.Series) -> Floats:
         return sums_by(stores.a, values, areas)
 
-    level, variance = top_down(stores, cell.totals, areas)
+    level, variance = top_down(stores, totals, areas)
     free_variance = summed(predicted.sd**2 * (role == "free")) + predicted.chain_variance + predicted.parameter_variance
+    flags = [model.flag if model else "top-down" * bool((role == "free").any()) for model in models]
     columns = {
         "a": np.arange(areas),
         "top_down": level,
         "top_down_variance": variance,
         "known": cell.panel + summed(predicted.sales * (role != "free")),
-        "direct": cell.panel + summed(predicted.sales * ((role == "store") | stores.direct)),
+        "direct": cell.known_panel + summed(predicted.sales * ((role == "store") | stores.direct)),
         "free": summed(predicted.sales * (role == "free")),
-        "tied_variance": summed(predicted.sd**2 * (role == "tied")),
+        "tied_variance": summed(predicted.sd**2 * (role == "tied")) + predicted.imputation_variance + cell.panel_se**2,
         "free_variance": free_variance,
         "parameter_variance": predicted.parameter_variance,
         "factor_se": cell.factor_se * predicted.exposed,
+        "factor_persistence": cell.factor_persistence,
         "ignored_share": summed(stores.payroll * (role == "ignored")) / np.maximum(summed(stores.payroll), 1e-300),
-        "flag": model.flag if model else "top-down" * bool((role == "free").any()),
+        "flag": max(flags, key=FALLBACKS.index),
     }
     return pd.DataFrame(columns)
 

@@ -1,19 +1,65 @@
-"""Top-down, bottom-up and composite estimates of one industry's month, and their changes over a year."""
+"""Top-down, bottom-up and composite estimates by area, and their changes over a year."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from tillroll.methods import replicated
 from tillroll.methods.common import Floats, group_means, group_sums, sums_by
-from tillroll.methods.replicated import join_flags
+from tillroll.methods.hierarchy import TOTAL
+from tillroll.methods.replicated import Replicated, join_flags
 
 RATIO = (0.5, 2.0)  # how far `best` scales its modelled stores; the raking takes the rest
-AREA_PERSISTENCE = 0.7  # the correlation over a year of the error in an area's effect
+KEY = ["industry", "area", "month"]
 ESTIMATORS = {"estimate": "se", "top_down": "top_down_se", "bottom_up": "bottom_up_se"}
+
+
+def area_estimates(sums: pd.DataFrame, national: Mapping[str, Replicated], *, best: bool) -> pd.DataFrame:
+    """The levels and yearly changes of each state industry in `sums`, and of their total, raked to `national`.
+
+    Negative sales cannot be shared among areas. Where an industry has them, neither it nor the total has that month.
+    There is no change between months that cover different industries.
+    """
+    parts = [_levels(own, national[str(code)], best=best) for code, own in sums.groupby("industry", sort=False)]
+    levels = pd.concat(parts, ignore_index=True)
+    total = summed(levels[~levels.month.isin(levels.month[levels.negative])]).assign(industry=TOTAL)
+    whole = replicated.summed([national[code] for code in sums.industry.unique()])
+    levels = pd.concat([levels[~levels.negative], _scoped(total, whole)], ignore_index=True)
+    levels["coverage"] = (100 * levels.observed / levels.estimate).fillna(0)
+
+    later = (pd.PeriodIndex(levels.month, freq="M") + 12).astype(str)
+    key = [*KEY, "scope"]
+    now, before = levels.set_index(key).align(levels.assign(month=later).set_index(key), join="inner", axis=0)
+    changes = [yearly_changes(now, before).reset_index().assign(measure="yoy")] if len(now) else []
+    levels = levels.assign(measure="level", flag=join_flags(levels.flag, np.where(levels.breaks, "break", "")))
+    columns = [*KEY, "measure", *ESTIMATORS, *ESTIMATORS.values(), "phi", "coverage", "flag"]
+    return pd.concat([levels, *changes], ignore_index=True)[columns]
+
+
+def _levels(sums: pd.DataFrame, national: Replicated, *, best: bool) -> pd.DataFrame:
+    """One industry's months, each with its covariances with the month a year before."""
+    covariance, blended = national.covariance(), dict[pd.Period, pd.DataFrame]()
+    se = np.sqrt(pd.Series(np.diag(covariance), national.months))
+    for label, cells in sums.groupby("month"):
+        month = pd.Period(str(label), "M")
+        level = national.estimate[national.months.get_loc(month)]
+        rows = blend(cells.reset_index(drop=True), max(level, 0), se[month] / level if level > 0 else 0.0, best=best)
+        if month - 12 in blended:
+            gamma = np.clip(covariance[month][month - 12] / max(se[month] * se[month - 12], 1e-300), 0, 1)
+            rows = rows.join(lag_covariances(rows, blended[month - 12], gamma).add_suffix("_covariance"))
+        blended[month] = rows.assign(negative=level < 0)
+    return _scoped(pd.concat(blended.values()), national)
+
+
+def _scoped(levels: pd.DataFrame, national: Replicated) -> pd.DataFrame:
+    month = national.months.astype(str).get_indexer(levels.month)
+    return levels.assign(scope=national.scope[month], breaks=national.breaks[month])
 
 
 def top_down(stores: pd.DataFrame, totals: pd.DataFrame, areas: int) -> tuple[Floats, Floats]:
     """Each detailed industry's `estimate`, with its `se`, shared out by payroll; or by stores where none has any."""
-    payroll, a, d = (stores[name].to_numpy() for name in ("payroll", "a", "d"))
+    payroll, a, d = stores.payroll.to_numpy(float), stores.a.to_numpy(), stores.d.to_numpy()
     payroll, cell = np.where(group_sums(d, payroll) > 0, payroll, 1.0), d * areas + a
     count, sums, squares = (
         sums_by(cell, terms, len(totals) * areas).reshape(-1, areas)
@@ -24,7 +70,7 @@ def top_down(stores: pd.DataFrame, totals: pd.DataFrame, areas: int) -> tuple[Fl
         squares > 1e-20 * sums**2, squares * count / np.maximum(count - 1, 1), sums**2 / np.maximum(count, 1)
     )
     whole = np.where(sums.any(axis=1), sums.sum(axis=1), np.inf)
-    per_payroll, its_se = (totals[name].to_numpy() / whole for name in ("estimate", "se"))
+    per_payroll, its_se = totals.estimate.clip(lower=0).to_numpy() / whole, totals.se.to_numpy() / whole
     level, variance = per_payroll @ sums, its_se**2 @ sums**2 + per_payroll**2 @ spread
     return level, variance
 
@@ -62,6 +108,7 @@ def blend(cells: pd.DataFrame, published: float, cv: float, *, best: bool) -> pd
         estimate=estimate,
         se=np.sqrt(rake**2 * own + cells.factor_se**2 + (cv * estimate) ** 2),
         factor_se=cells.factor_se,
+        factor_persistence=cells.factor_persistence,
         top_down=top,
         top_down_se=np.sqrt(cells.top_down_variance),
         bottom_up=bottom,
@@ -71,7 +118,7 @@ def blend(cells: pd.DataFrame, published: float, cv: float, *, best: bool) -> pd
         national_se=cv * estimate,
         correlation=cells.correlation,
         top_part=(1 - phi) * rake * np.sqrt(cells.top_down_variance) * (not best or not phi.any()),
-        flag=join_flags(cells.flag, [flag] * len(cells)),
+        flag=join_flags(cells.flag, [flag] * len(cells), cells.edit),
     )
 
 
@@ -82,7 +129,7 @@ def lag_covariances(now: pd.DataFrame, before: pd.DataFrame, gamma: float) -> pd
         return np.sqrt((cells.se**2 - cells.factor_se**2 - cells.national_se**2).clip(lower=0))
 
     local = np.maximum(now.correlation * own(now) * own(before), gamma * now.top_part * before.top_part)
-    common = AREA_PERSISTENCE * now.factor_se * before.factor_se
+    common = now.factor_persistence * now.factor_se * before.factor_se
     return pd.DataFrame(
         {
             "estimate": local + common + gamma * now.national_se * before.national_se,
@@ -96,7 +143,8 @@ def summed(cells: pd.DataFrame) -> pd.DataFrame:
     """Over industries, by area and month. Their errors are independent, but for that of the area's common factor."""
     errors, key = list(ESTIMATORS.values()), ["area", "month"]
     squared = cells.assign(**{name: cells[name] ** 2 for name in errors}, phi=cells.phi * cells.estimate)
-    total = squared.assign(fell_back=cells.flag.str.contains("top-down")).groupby(key).sum(numeric_only=True)
+    marks = {"fell_back": cells.flag.str.contains("top-down"), "edited": cells.flag.str.contains("panel-|store-")}
+    total = squared.assign(**marks).groupby(key).sum(numeric_only=True)
 
     common = cells.pivot(index=key, columns="industry", values="factor_se")
     year_before = [(area, str(pd.Period(month, "M") - 12)) for area, month in common.index]
@@ -104,8 +152,8 @@ def summed(cells: pd.DataFrame) -> pd.DataFrame:
     total["se"] += common.sum(axis=1) ** 2 - (common**2).sum(axis=1)
     if "estimate_covariance" in total:
         across = common.sum(axis=1) * base.sum(axis=1) - (common * base).sum(axis=1)
-        total["estimate_covariance"] += AREA_PERSISTENCE * across
-    flag = np.where(total.fell_back > 0, "part-top-down", "")
+        total["estimate_covariance"] += cells.groupby(key).factor_persistence.max() * across
+    flag = join_flags(np.where(total.fell_back > 0, "part-top-down", ""), np.where(total.edited > 0, "part-edited", ""))
     return total.assign(
         **{name: np.sqrt(total[name]) for name in errors}, phi=total.phi / total.estimate, flag=flag
     ).reset_index()

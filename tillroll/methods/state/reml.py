@@ -25,19 +25,20 @@ def indicators(codes: Ints, levels: int) -> sparse.csr_array:
 def fit_reml(y: Floats, x: Floats, first: Ints, second: Ints) -> Mixed:
     from scipy.optimize import minimize
 
-    n, sizes = len(y), [first.max() + 1, second.max() + 1]
-    design = sparse.hstack(
-        [np.column_stack([np.ones(n), x]), indicators(first, sizes[0]), indicators(second, sizes[1])]
-    ).tocsr()
-    gram, moment = (design.T @ design).toarray(), design.T @ y
-    penalty = np.diag(np.repeat([1e-10, 1], [2, sum(sizes)]))
+    n, levels = len(y), second.max() + 1
+    columns = np.column_stack([np.ones(n), x, np.eye(levels)[second], y])
+    gram, sums, counts = columns.T @ columns, indicators(first, first.max() + 1).T @ columns, np.bincount(first)
+    penalty = np.diag(np.repeat([1e-10, 1], [2, levels]))
 
     def solved(ratios: Floats) -> tuple[float, Floats, Floats, float]:
-        scale = np.repeat([1, *ratios], [2, *sizes])
-        system = gram * np.outer(scale, scale) + penalty
-        effects = np.linalg.solve(system, scale * moment)
-        variance = max(y @ y - effects @ (scale * moment), 1e-9) / (n - 2)
-        return np.linalg.slogdet(system)[1] + (n - 2) * (1 + np.log(2 * np.pi * variance)), effects, system, variance
+        """The first factor's equations are diagonal, so it is absorbed before anything is solved."""
+        scale, absorbed = np.repeat([1, ratios[1], 1], [2, levels, 1]), 1 + counts * ratios[0] ** 2
+        left = (gram - (sums.T * ratios[0] ** 2 / absorbed) @ sums) * np.outer(scale, scale)
+        system = left[:-1, :-1] + penalty
+        effects = np.linalg.solve(system, left[-1, :-1])
+        variance = max(left[-1, -1] - effects @ left[-1, :-1], 1e-9) / (n - 2)
+        determinant = np.linalg.slogdet(system)[1] + np.log(absorbed).sum()
+        return determinant + (n - 2) * (1 + np.log(2 * np.pi * variance)), effects, system, variance
 
     options = {"xatol": 1e-5, "fatol": 1e-7}
     ratios = np.abs(minimize(lambda own: solved(own)[0], [0.3, 0.3], method="Nelder-Mead", options=options).x)

@@ -6,35 +6,37 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Floats, group_means, group_sums, sums_by
-from tillroll.methods.state.model import DRAWS, StoreModel
+from tillroll.methods.state.model import StoreModel
 from tillroll.methods.state.reml import indicators
-from tillroll.methods.state.sizes import CHAIN
+from tillroll.methods.state.sizes import CHAIN, yearly_persistence
 
 ROLES = ("panel", "store", "tied", "free", "ignored")
 BLOCK = 2_000_000  # classes of stores x draws in memory at once
 CLASS_WIDTH = 1.0  # of log size, within which stores share a draw's departure from the posterior mean
-IMPUTED_CV = 0.25  # of a value that the survey imputed
-BIRTH_CV = 1.0  # added for a store without payroll
-USUAL_PERSISTENCE, ENOUGH = 0.7, 20  # of a store's residual over a year, where under this many stores show it
+BIRTH_CV = 1.0  # the prior of the error that a store without payroll has besides
+WILDEST = 25  # the most that one such store's squared relative error counts for
+ENOUGH = 20  # stores from which a spread is estimated, or which a prior counts for
 
 
 def classify(stores: pd.DataFrame, *, best: bool) -> pd.DataFrame:
     """Gives each store one `role`, so that none is counted twice, and the sales that may `train` the model.
 
     `stores` has the numbers of its firm, unit and area `a`; payroll, size, store_sales and in_panel; and its unit's
-    value, reported and in_base. Roles: `panel`, in a third party's totals; `store`, with its own figure; `tied`,
-    sharing what is left of its unit's value; `free`, modelled; `ignored`, left by the paper to its ratio adjustment.
+    value, value_cv, reported and in_base. Roles: `panel`, in a third party's totals; `store`, with its own figure;
+    `tied`, sharing what is left of its unit's value; `free`, modelled; `ignored`, left by the paper to its ratio.
     A `part` is a unit's stores in one area.
     """
     unit, firm, a = stores.unit.to_numpy(), stores.firm.to_numpy(), stores.a.to_numpy()
-    payroll, value, third = (stores[name].to_numpy() for name in ("payroll", "value", "store_sales"))
+    payroll, value, third = (stores[name].to_numpy(float) for name in ("payroll", "value", "store_sales"))
     part, count = pd.factorize(unit.astype(np.int64) * (a.max() + 1) + a)[0], np.bincount(unit)[unit]
     direct, chained = stores.reported.to_numpy() & (np.bincount(part)[part] == count), np.bincount(firm)[firm] > 1
     tied, free = (np.isfinite(value), True) if best else (direct, chained & (payroll > 0))
     role = np.select([stores.in_panel.to_numpy(), np.isfinite(third), tied, free], range(4), 4)
 
     # The paper shares a chain's return out by payroll. That hides how stores differ, so `best` avoids it.
-    shared = np.where(stores.in_base, value * payroll / np.maximum(group_sums(unit, payroll), 1e-300), np.nan)
+    shared = np.where(
+        stores.in_base & (value >= 0), value * payroll / np.maximum(group_sums(unit, payroll), 1e-300), np.nan
+    )
     for allowed in (count == 1 if best else chained, True):
         train = np.where(payroll > 0, np.where(np.isnan(third) & allowed, shared, third), np.nan)
         if (train > 0).sum() >= ENOUGH:
@@ -53,7 +55,7 @@ def levelled(stores: pd.DataFrame) -> Floats:
 
     Otherwise the wages of one large chain would pass for the slope, or for the areas where it trades.
     """
-    size, unit = stores["size"].to_numpy().copy(), stores.unit.to_numpy()
+    size, unit = stores["size"].to_numpy(float, copy=True), stores.unit.to_numpy()
     seen = np.flatnonzero(stores.train > 0)
     excess = np.log(stores.train.to_numpy()[seen] / size[seen])
     chain = np.bincount(unit[seen])[unit[seen]] >= CHAIN
@@ -74,17 +76,15 @@ def residuals(stores: pd.DataFrame, model: StoreModel | None) -> pd.Series:
 
 def persistence(now: pd.Series, other: pd.Series, size: pd.Series) -> float:
     """The correlation of stores' residuals. Large stores weigh more, as they do in an area's error."""
-    both = pd.concat([now, other], axis=1).dropna()
-    if len(both) < ENOUGH:
-        return USUAL_PERSISTENCE
-    covariance = np.cov(both.T, aweights=size[both.index])
-    return float(np.clip(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1] + 1e-300), 0, 0.95))
+    both = now.index.intersection(other.index)
+    return yearly_persistence(now[both].to_numpy(), other[both].to_numpy(), size[both].to_numpy())
 
 
 @dataclass(frozen=True)
 class Predicted:
     """By store, its sales and their own standard deviation. By area: the sales that move with the area's effect, the
-    variance from the level that a free chain's stores have in common, and that from the parameters.
+    variance from the level that a free chain's stores have in common, that from the parameters, and that from the
+    values that the survey imputed.
     """
 
     sales: pd.Series
@@ -92,6 +92,7 @@ class Predicted:
     exposed: Floats
     chain_variance: Floats
     parameter_variance: Floats
+    imputation_variance: Floats
 
 
 def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other: pd.Series, rho: float) -> Predicted:
@@ -100,9 +101,9 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
     Given the parameters, a store's mean and variance are known in closed form, so only the parameters are drawn.
     Without a model, a unit's value is shared by size and no free store has sales.
     """
-    free, tied, own = ((stores.role == role).to_numpy() for role in ("free", "tied", "store"))
+    pooled, own, tied, free = ((stores.role == role).to_numpy() for role in ROLES[:4])
     unit, part, a, size = (stores[name].to_numpy() for name in ("unit", "part", "a", "size"))
-    mean, spread, within, between = size * tied, np.zeros(len(a)), 0.25, 0.0
+    mean, spread, within, between, birth = size, np.zeros(len(a)), 0.25, 0.0, BIRTH_CV**2
     if model is not None:
         known = other.reindex(stores.index).to_numpy()
         unexplained, central = np.where(np.isnan(known), 1, 1 - rho**2), model.central()
@@ -110,25 +111,26 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
         logs = central.log_mean(size, a, stores.d.to_numpy())[0] + rho * np.nan_to_num(known)
         mean = np.exp(logs + variance / 2) * selling
         spread, between = np.exp(variance) / selling - 1, _between_chains(stores, mean)
-        within = np.minimum(spread, _within_chains(stores, mean))
+        within, birth = np.minimum(spread, _within_chains(stores, mean)), _of_births(stores, mean, spread)
 
-    whole = group_sums(unit, mean * tied) + 1e-300
+    whole = group_sums(unit, mean * (tied | pooled)) + 1e-300  # a unit's value holds its stores in a panel too
     elsewhere = np.maximum(1 - group_sums(part, mean * tied) / whole, 0)
     sales = np.select([free, tied, own], [mean, stores.left.to_numpy() * tied * mean / whole, stores.store_sales], 0)
     exposed, parameter_variance = sales * np.select([free, tied], [1, elsewhere], 0), np.zeros(areas)
     if model is not None and exposed.any():
         lift, parameter_variance = _over_draws(stores[["size", "a", "d"]], exposed, model, areas)
         sales[free] *= lift[free]
-    born = BIRTH_CV**2 * ~(stores.payroll.to_numpy() > 0)
-    sharing = (within + born) * elsewhere + IMPUTED_CV**2 * ~stores.reported.to_numpy()
-    sd = sales * np.sqrt(np.select([free, tied], [spread + born, sharing], 0))
+    born = birth * ~(stores.payroll.to_numpy() > 0)
+    variance = sales**2 * np.select([free, tied], [spread + born, (within + born) * elsewhere], 0)
+    imputed = stores.value_cv.to_numpy() ** 2 * sales * tied * group_sums(part, sales * tied)
     pairs = free * sales * (group_sums(part, free * sales) - sales)
     return Predicted(
         pd.Series(sales, stores.index),
-        pd.Series(sd, stores.index),
+        pd.Series(np.sqrt(variance), stores.index),
         sums_by(a, exposed, areas),
         between * sums_by(a, pairs, areas),
         parameter_variance,
+        sums_by(a, imputed, areas),
     )
 
 
@@ -142,11 +144,12 @@ def _over_draws(stores: pd.DataFrame, sales: Floats, model: StoreModel, areas: i
     member = pd.factorize((band * (d.max() + 1) + d) * areas + a)[0]
     example = np.zeros(member.max() + 1, dtype=int)
     example[member] = np.arange(len(member))
-    weight, lift, sums = np.bincount(member, sales), np.zeros(len(example)), np.zeros((DRAWS, areas))
-    for start in range(0, len(example), BLOCK // DRAWS):
-        block = slice(start, start + BLOCK // DRAWS)
+    draws, central = len(model.sigma), model.central()
+    weight, lift, sums = np.bincount(member, sales), np.zeros(len(example)), np.zeros((draws, areas))
+    for start in range(0, len(example), BLOCK // draws):
+        block = slice(start, start + BLOCK // draws)
         like = size[example[block]], a[example[block]], d[example[block]]
-        drawn = model.mean(*like) / model.central().mean(*like)
+        drawn = model.mean(*like) / central.mean(*like)
         lift[block] = drawn.mean(axis=0)
         sums += (drawn * weight[block]) @ indicators(like[1], areas)
     totals = sums.sum(axis=1, keepdims=True)  # the ratio adjustment takes out what all areas have in common
@@ -162,6 +165,15 @@ def _within_chains(stores: pd.DataFrame, mean: Floats) -> float:
         return np.inf
     expected = mean[seen] * group_sums(unit, sales) / group_sums(unit, mean[seen])
     return float(((sales - expected) ** 2).sum() / (expected**2).sum() * len(unit) / freedom)
+
+
+def _of_births(stores: pd.DataFrame, mean: Floats, spread: Floats) -> float:
+    """The relative variance that stores without payroll have beyond that of the others, where their sales are seen."""
+    alone = stores.direct.to_numpy() & (np.bincount(stores.unit)[stores.unit] == 1)
+    sales = np.where(alone, stores.value, stores.store_sales)
+    seen = ~(stores.payroll.to_numpy() > 0) & (sales >= 0)
+    beyond = np.minimum((sales[seen] / mean[seen] - 1) ** 2, WILDEST) - spread[seen]
+    return max(float(beyond.sum() + ENOUGH * BIRTH_CV**2) / (seen.sum() + ENOUGH), 0)
 
 
 def _between_chains(stores: pd.DataFrame, mean: Floats) -> float:

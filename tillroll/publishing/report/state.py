@@ -5,6 +5,16 @@ from tillroll.methods.hierarchy import TOTAL, Hierarchy
 from tillroll.publishing.page import Block, Section
 from tillroll.publishing.report.common import Read, table
 
+EDITS = {
+    "dataset": "Dataset",
+    "code": "Store or industry",
+    "area": "Area",
+    "month": "Month",
+    "delivered": "Delivered|,.0f",
+    "used": "Used|,.0f",
+    "action": "Action",
+}
+
 
 def section(read: Read, hierarchy: Hierarchy) -> Section | None:
     state, fits = read("core_state"), read("core_store_fits")
@@ -31,7 +41,7 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
         "flag": "Flag",
     }
     diagnostics = {
-        "industry": "Industry",
+        "part": "Industry",
         "month": "Month",
         "terms": "Model",
         "stores": "Stores",
@@ -45,6 +55,10 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
         table(overall, f"Means over areas, weighted by sales, {month}", {"industry": "Industry", **quality}),
         Section("Stan fits", [table(fits, "The worst parameter of each fit", diagnostics)], folded=True),
     ]
+    if len(edits := read("core_store_edits")):
+        largest = edits.sort_values("used", ascending=False, kind="stable", na_position="first")
+        caption = "Rescaled by a power of ten; or missing, and imputed from its own past or left to the store model"
+        blocks.append(Section("Third-party figures that were mended", [table(largest, caption, EDITS)]))
     for code, rows in levels.groupby("industry", sort=False):
         title = "All state industries" if code == TOTAL else hierarchy.titles[code]
         blocks.append(Section(f"{title}, by area", [table(rows, month, by_area)], folded=True))

@@ -1,0 +1,153 @@
+"""Lays out each state industry's stores for a month and its base, with all that is known of them but the returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tillroll.errors import Refusal
+from tillroll.methods.hierarchy import TOTAL
+from tillroll.methods.state.cells import Cell
+from tillroll.methods.state.sizing import Pair, sized, units_of
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.fingerprint import fingerprint
+from tillroll.tables.register import Outline, Register, frame_outline
+from tillroll.tables.reporters import KEY, Reporters, reporters
+from tillroll.tables.third_party import DATA, ThirdParty, looked_at, third_party_digests
+from tillroll.warehouse import sql
+
+KEPT_STORES = 4_000_000  # the layouts of a larger register would crowd all else out of the cache
+
+
+@dataclass(frozen=True)
+class Month:
+    """What the survey has of a month. `totals` has the estimate and se of each industry that has a figure."""
+
+    month: pd.Period
+    reporters: Reporters
+    totals: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`firm_ids` names the stores' firms, and `edits` holds the rows of core_store_edits."""
+
+    pairs: list[Pair]
+    firm_ids: pd.Index
+    edits: pd.DataFrame
+
+
+def outline_of(run: Context) -> Outline:
+    return run.compute(frame_outline, [Job(TOTAL, {"run": run}, run.sources("frame"))], "register's outline")[0]
+
+
+def spans_of(run: Context, outline: Outline, codes: Sequence[str]) -> list[list[Month]]:
+    """Each month of the state estimates with its base, leaving out those in which no state industry has a figure."""
+    totals = run.query(sql("state_totals")).set_index("industry")
+    totals = totals[totals.index.isin([industry for code in codes for industry in run.hierarchy.members(code)])]
+    covered = {pd.Period(str(label), "M"): own[["estimate", "se"]] for label, own in totals.groupby("month")}
+    return [
+        [
+            Month(own, reporters(run, own, outline.edition(own)), covered[own])
+            for own in (month, month - 12)
+            if own in covered
+        ]
+        for month in pd.period_range(end=run.month - 1, periods=run.settings.state.months)
+        if month in covered
+    ]
+
+
+@dataclass
+class Layouts:
+    """For the state industries `codes`. The register is read only if some layout is not kept from before."""
+
+    run: Context
+    outline: Outline
+    codes: Sequence[str]
+    months: Sequence[pd.Period]
+
+    def key(self, span: Sequence[Month]) -> str:
+        """Stands for the content of all that a layout is made from, whichever release asks for it."""
+        months, digests = [own.month for own in span], self._digests
+        return fingerprint(
+            self.codes,
+            self.run.hierarchy,
+            self.outline.areas,
+            self.outline.used_by(months[0]),
+            digests[digests.month.isin(looked_at(months).astype(str))],
+            self.run.known("panel_firms").firm_id,
+            [(own.month, own.totals.index, own.reporters.rows[KEY], own.reporters.links) for own in span],
+            span[-1].reporters.rows.arrived,
+        )
+
+    def of(self, span: Sequence[Month], key: str) -> Layout:
+        month = span[0].month
+        if self.outline.used_by(month).groupby("valid_from", dropna=False).listed.sum().max() > KEPT_STORES:
+            return self._laid_out(span)
+        return self.run.compute(self._laid_out, [Job(TOTAL, {"span": span}, key)], f"stores of {month}")[0]
+
+    def unused(self) -> list[str]:
+        """What to say of panel totals that no state industry can use."""
+        hierarchy, rows = self.run.hierarchy, self.run.known_by_month("panel_sales", self._with_bases)
+        within = [set(hierarchy.members(code)) for code in self.codes]
+        parts = {source: set(hierarchy.members(source)) for source in rows.industry.unique()}
+        across = [own for own, part in parts.items() if any(part & state and part - state for state in within)]
+        strays = {
+            "is not within one state industry": across,
+            "is no area of the frame": sorted(set(rows.area[rows.sales > 0]) - set(self.outline.areas)),
+        }
+        return [f"panel_sales: {code!r} {why}, so its rows are not used." for why in strays for code in strays[why]]
+
+    @cached_property
+    def _digests(self) -> pd.DataFrame:
+        job = Job(TOTAL, {"run": self.run, "months": self._with_bases}, (self.run.sources(*DATA), self._with_bases))
+        return self.run.compute(third_party_digests, [job], "third-party outline")[0]
+
+    @property
+    def _with_bases(self) -> list[pd.Period]:
+        return [own for month in self.months for own in (month, month - 12)]
+
+    @cached_property
+    def _register(self) -> Register:
+        return Register(self.run, self.outline, self.months)
+
+    @cached_property
+    def _third_party(self) -> ThirdParty:
+        return ThirdParty(self.run, self._register, self._with_bases)
+
+    def _laid_out(self, span: Sequence[Month]) -> Layout:
+        log_payroll = self._register.log_payroll(span[0].month)
+        pairs, edits = {code: list[Cell]() for code in self.codes}, []
+        for month in span:
+            listed = self._register.linked(self._register.stores(month.month, log_payroll), month.reporters)
+            if month is not span[-1]:
+                listed["arrived"] = np.float32("nan")  # only the base's returns may shape a layout
+            for code, (cell, own) in self._cells(listed, month).items():
+                pairs[code].append(cell)
+                edits.append(own.assign(industry=code, month=str(month.month)))
+        cells = sized([pair for pair in pairs.values() if pair], best=self.run.settings.state.method == "best")
+        return Layout(cells, self._register.firm_ids, pd.concat(edits, ignore_index=True))
+
+    def _cells(self, listed: pd.DataFrame, month: Month) -> Mapping[str, tuple[Cell, pd.DataFrame]]:
+        """Each state industry that has a figure in the month, with the edits of its third-party data."""
+        cells, industries = {}, self._register.industries
+        for code in self.codes:
+            members = self.run.hierarchy.members(code)
+            if not month.totals.index.isin(members).any():
+                continue
+            place = np.where(industries.isin(month.totals.index), pd.Index(members).get_indexer(industries), -1)
+            stores = listed[place[listed.i] >= 0]
+            panel = self._third_party.panel(stores, members, month.month)
+            stores = stores.assign(in_panel=panel.holds, d=place[stores.i].astype(np.int32))[stores.open]
+            if stores.empty:
+                raise Refusal(
+                    f"The frame has no store of {code} open in {month.month}. Add them, or change [state] industries."
+                )
+            sales, edits = self._third_party.of_stores(stores, month.month)
+            stores = stores.drop(columns=["i", "open", "unsettled"])
+            stores = stores.assign(store_sales=sales, unit=units_of(stores).astype(np.int32))
+            cell = Cell(code, month.month, members, stores, panel.totals, panel.se)
+            cells[code] = cell, pd.concat([edits, panel.edits])
+        return cells
