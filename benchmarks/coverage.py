@@ -1,8 +1,13 @@
-"""How often 90% intervals cover the truth, over 200 samples from one simulated population.
+"""How often 90% intervals cover the truth, over samples from one simulated population.
 
-Each sample is treated as a release is: it picks its own seasonal model, and X-13 adjusts each of its replicates.
-The true adjusted series is the population's total over its known seasonal factors.
+    python -m benchmarks.coverage [SAMPLES]
+
+Each sample is treated as a release is: it picks its own seasonal models for value and volume, and X-13 adjusts a tenth
+of its replicates for each. The true adjusted series is the population's total over its known seasonal factors.
 """
+
+import sys
+from dataclasses import replace
 
 import loky
 import numpy as np
@@ -11,13 +16,18 @@ import pandas as pd
 from tillroll.methods import bootstrap_weights
 from tillroll.methods.common import Z90, Floats
 from tillroll.methods.replicated import Replicated
-from tillroll.methods.seasonal.fit import adjust_replicates, fit_series
-from tillroll.methods.seasonal.model import Options, pick_model
-from tillroll.methods.seasonal.variance import adjusted_errors, adjusted_figures
+from tillroll.methods.seasonal.fit import Fit, fit_series
+from tillroll.methods.seasonal.measures import Part, figures, rerun_count
+from tillroll.methods.seasonal.model import Options
+from tillroll.methods.seasonal.pick import pick_model
+from tillroll.methods.seasonal.variance import Errors
 
-SAMPLES, REPLICATES, STRATA = 200, 100, ((30, 30), (270, 90), (2700, 150))
+SAMPLES, REPLICATES, STRATA = 200, 500, ((30, 30), (270, 90), (2700, 150))
+BASE_YEAR = 2016
 MONTHS = pd.period_range("2015-01", periods=60, freq="M")
 SEASON = 1 + 0.15 * np.sin(MONTHS.month.to_numpy() * np.pi / 6)
+PRICE = np.exp(np.random.default_rng(3).normal(0.002, 0.004, len(MONTHS)).cumsum())  # without its own seasons
+PRICE_SEASON = 1 + 0.02 * np.cos(MONTHS.month.to_numpy() * np.pi / 3)
 
 
 def population() -> Floats:
@@ -39,19 +49,30 @@ def covered(seed: int) -> pd.DataFrame:
     )
     weights, chosen = bootstrap_weights(design, replicates=REPLICATES, seed=seed), sales[design.firm_id]
     raw = Replicated(MONTHS, design.weight.to_numpy() @ chosen, chosen.T @ weights)
-    series = pd.Series(raw.estimate, MONTHS)
-    fit = fit_series(series, pick_model(series, options), options, MONTHS[-1])
-    reruns, total, parts = adjust_replicates(series, raw.replicates, fit.model, options), sales.sum(axis=0), []
-    for name, figures, levels in (
-        ("unadjusted", raw.figures(), total),
-        ("adjusted", adjusted_figures([adjusted_errors(raw, fit, reruns)], "outliers"), total / SEASON),
-        ("adjusted, linear", adjusted_figures([adjusted_errors(raw, fit, None)], "outliers"), total / SEASON),
-    ):
-        truth = Replicated(MONTHS, levels, levels[:, None]).figures().estimate
-        parts.append(figures.assign(series=name, covered=(figures.estimate - truth).abs() <= Z90 * figures.se))
-    return pd.concat(parts)
+    total, guide = sales.sum(axis=0), None
+    parts = [scored("unadjusted", Part.unadjusted(raw), total)]
+    volume = Replicated.from_columns(MONTHS, raw.columns / (PRICE * PRICE_SEASON)[:, None])
+    for name, own, truth in (("adjusted", raw, total / SEASON), ("adjusted volume", volume, total / SEASON / PRICE)):
+        series = pd.Series(own.estimate, MONTHS)
+        guide = pick_model(series, options, guide)
+        fit = fit_series(series, guide, options, MONTHS[-1], own.replicates[:, : rerun_count(REPLICATES)])
+        assert isinstance(fit, Fit)
+        for label, used in ((name, fit), (f"{name}, linear", replace(fit, reruns={}))):
+            parts.append(scored(label, Errors(own, used).part("adjusted", "outliers"), truth))
+    return pd.concat(parts).assign(seed=seed)
+
+
+def scored(name: str, part: Part, levels: Floats) -> pd.DataFrame:
+    census = Replicated(MONTHS, levels, levels[:, None])
+    ours, truth = (figures(own, MONTHS, census.scope, BASE_YEAR) for own in (part, Part.unadjusted(census)))
+    return ours.assign(series=name, covered=100.0 * ((ours.estimate - truth.estimate).abs() <= Z90 * ours.se))
+
+
+def report(rows: pd.DataFrame) -> None:
+    by_sample = rows.groupby(["series", "measure", "seed"], sort=False).covered.mean().groupby(level=[0, 1], sort=False)
+    print(f"Coverage in percent, over {rows.seed.nunique()} samples", by_sample.mean().round(1).unstack(), sep="\n")
+    print("Its standard error", by_sample.sem().round(1).unstack(), sep="\n")
 
 
 if __name__ == "__main__":
-    rows = pd.concat(loky.get_reusable_executor().map(covered, range(SAMPLES)))
-    print((100 * rows.groupby(["series", "measure"], sort=False).covered.mean()).round(1).unstack())
+    report(pd.concat(loky.get_reusable_executor().map(covered, range(int(sys.argv[1]) if sys.argv[1:] else SAMPLES))))

@@ -1,10 +1,12 @@
 """Settings of seasonal adjustment and of variance estimation."""
 
 import re
+from datetime import date
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from tillroll import limits
 from tillroll.schemas.settings.base import Section
 
 SPECS = ("transform", "regression", "arima", "automdl", "outlier", "estimate", "forecast", "x11")
@@ -25,9 +27,9 @@ RESERVED = (
 
 
 class Variance(Section):
-    replicates: int = Field(500, ge=2, description="Bootstrap replicates.")
+    replicates: int = Field(500, ge=2, le=limits.REPLICATES, description="Bootstrap replicates.")
     adjusted: Literal["replicate", "linear"] = Field(
-        "replicate", description="Run X-13 on every replicate, or pass them through its linear filter, which is faster."
+        "replicate", description="Correct the linear filter's variance by X-13 on a tenth of the replicates, or do not."
     )
     irregular: Literal["plain", "outliers", "robust"] = Field(
         "outliers", description="Estimate the irregular's variance from all months, without outliers, or robustly."
@@ -39,6 +41,20 @@ class Seasonal(Section):
     x13: dict[str, dict[str, Any]] = Field(
         {}, description="X-13's own options as `spec.argument`, in a table for each industry or for `all`."
     )
+
+    dates: dict[str, list[date]] = Field(
+        {}, description="Your own moving holidays: dates by `name`, or by `name:before:after` to fix the window."
+    )
+    nonseasonal: list[str] = Field([], description="Industries without seasons, which enter adjusted sums as they are.")
+
+    @field_validator("dates")
+    @classmethod
+    def _sound_windows(cls, given: dict[str, list[date]]) -> dict[str, list[date]]:
+        if given:
+            from tillroll.methods.seasonal.festivals import own_festivals
+
+            own_festivals(given)
+        return given
 
     @field_validator("x13")
     @classmethod

@@ -4,6 +4,7 @@ import pandas as pd
 
 from tillroll.methods.common import Z90
 from tillroll.methods.seasonal import Adjustment
+from tillroll.methods.seasonal.variance import PROVISIONAL
 from tillroll.publishing import charts
 from tillroll.publishing.page import GREY, PALETTE, Block, Table, Text, render
 
@@ -19,12 +20,14 @@ def adjust_page(name: str, result: Adjustment) -> str:
         "Change, %": recent.mom,
         "Margin": Z90 * recent.mom_se,
         "Significant": (recent.mom.abs() > Z90 * recent.mom_se).map({True: "yes", False: "no"}),
+        "Three months on three, %": recent["3m3m"],
+        "Trend": recent.trend,
     }
-    series = table[["adjusted", "unadjusted"]].rename(columns=str.capitalize)
+    series = table[["adjusted", "unadjusted", "trend"]].rename(columns=str.capitalize)
     blocks: list[Block] = [
         *(Text(line, "warning") for line in fit.model.trouble),
-        charts.lines("The series, with a 90% band", series, se=table.se, palette=(PALETTE[0], GREY)),
-        Table(pd.DataFrame(figures), "The last thirteen months"),
+        charts.lines("The series, with a 90% band", series, se=table.se, palette=(PALETTE[0], GREY, PALETTE[1])),
+        Table(pd.DataFrame(figures), f"The last thirteen months. The last {PROVISIONAL} of the trend are provisional"),
         Table(pd.DataFrame([fit.model.described() | fit.diagnostics]).drop(columns="trouble"), "Model and diagnostics"),
     ]
     return render(name, "Seasonally adjusted by X-13ARIMA-SEATS", blocks)

@@ -33,6 +33,9 @@ class Holiday:
                 f"holiday {self.name!r} needs a date, and a window of a day or more within {WIDEST} days of it"
             )
 
+    def __str__(self) -> str:
+        return f"{self.name}:{self.before}:{self.after}"
+
     def days(self) -> pd.DatetimeIndex:
         dates = np.array(self.dates, dtype="datetime64[D]")
         return pd.DatetimeIndex(np.unique(dates[:, None] + np.arange(-self.before, self.after + 1)))
@@ -46,10 +49,15 @@ class Holiday:
 
     def monthly(self, months: pd.PeriodIndex) -> pd.Series:
         """Window days in each month, less the long-run mean of its calendar month. Zero outside the dates' years."""
-        days = self.days()
-        span = pd.period_range(f"{days[0].year}-01", f"{days[-1].year}-12", freq="M")
-        counts = days.to_period("M").value_counts().reindex(span, fill_value=0)
-        return (counts - counts.groupby(span.month).transform("mean")).reindex(months, fill_value=0.0)
+        held = self.days().to_numpy().astype("datetime64[M]").astype(int)  # months since January 1970
+        first, years = held[0] // 12 * 12, held[-1] // 12 - held[0] // 12 + 1
+        counts = np.bincount(held - first, minlength=12 * years).reshape(years, 12)
+        centred = pd.Series((counts - counts.mean(axis=0)).ravel(), first + np.arange(counts.size))
+        return centred.reindex(months.asi8, fill_value=0.0).set_axis(months)
+
+    def moves_in(self, months: pd.PeriodIndex) -> bool:
+        """Whether a day of the window changes calendar month from one of these years to the next."""
+        return bool((self.monthly(months).diff(12).abs() > 0.99).any())
 
 
 def _weekday_from(year: int, month: int, day: int, weekday: int) -> date:
@@ -141,6 +149,6 @@ def monthly_regressor(
     """
     total = pd.Series(0.0, months)
     for holiday in holidays:
-        if holiday.name in lifts.index and (holiday.monthly(fitted).diff(12).abs() > 0.99).any():
+        if holiday.name in lifts.index and holiday.moves_in(fitted):
             total += lifts[holiday.name] * holiday.monthly(months) / months.days_in_month.to_numpy()
     return total

@@ -1,32 +1,57 @@
-"""A seasonal model with every automatic choice made, and how X-13 is asked to pick one."""
+"""A seasonal model with every automatic choice made, and the spec that runs it."""
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tillroll.engines import x13
-from tillroll.methods.common import Floats
+from tillroll.methods.calendars import is_american
+from tillroll.methods.daily.windows import Holiday
+from tillroll.methods.seasonal.festivals import (
+    Festival,
+    keeps_easter,
+    national_festivals,
+    own_festivals,
+    user_regressors,
+    window_columns,
+)
+from tillroll.methods.seasonal.given import Given
+from tillroll.methods.seasonal.variables import dated, spelt_out, within
 
 SHORTEST = 36  # months
+LONGEST = 720  # months that X-13 can hold beside its forecasts
 LEAD = 12  # months of forecasts that extend the series
 AIRLINE = "(0 1 1)(0 1 1)"
-US_HOLIDAYS = ("easter[8]", "labor[9]", "thank[-1]")
-LEVEL_MARGIN = 10  # AICC by which levels must beat logs: sales are multiplicative unless clearly shown otherwise
-REPRODUCED = 0.002  # how closely, as a share of the mean, a frozen model must give the automatic result
+EASTER = "easter[8]"
+US_HOLIDAYS = (EASTER, "labor[9]", "thank[-1]")
+CHOICES = ("transform.function", "arima.model", "regression.variables")  # pins that are taken into the model
+OFFERED = {"transform.function": ("auto", "log", "none"), "x11.type": ("sa",)}  # X-13 has more, which do not suit
+
+Holidays = tuple[str | Festival, ...]  # X-13's own by name, and others
+Spec = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Options:
     """`pins` are X-13's own options, as `spec.argument`. `user` holds holiday regressors by month."""
 
-    holidays: tuple[str, ...] = US_HOLIDAYS
+    holidays: Holidays = US_HOLIDAYS
     pins: Mapping[str, Any] = field(default_factory=dict)
     user: pd.DataFrame | None = None
+
+    def pinned(self, name: str) -> dict[str, Any]:
+        """The pinned arguments of one of X-13's specs."""
+        pins = {key: value for key, value in self.pins.items() if key.startswith(f"{name}.") and key not in CHOICES}
+        return {key.split(".")[1]: value for key, value in pins.items()}
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return spelt_out(self.pins.get("regression.variables", ()))
 
 
 @dataclass(frozen=True)
@@ -36,6 +61,7 @@ class Model:
     log: bool
     arima: str = ""
     regressors: tuple[str, ...] = ()
+    windows: tuple[Holiday, ...] = ()
     user: bool = False
     ar: tuple[float, ...] = ()
     ma: tuple[float, ...] = ()
@@ -46,65 +72,87 @@ class Model:
     def described(self) -> dict[str, str]:
         return {
             "rung": self.rung,
-            "transform": "log" if self.log else "level",
+            "transform": "" if self.rung == "not-adjusted" else "log" if self.log else "level",
             "arima": self.arima,
-            "regressors": " ".join([*self.regressors, *["daily-holidays"] * self.user]),
+            "regressors": " ".join([*self.regressors, *map(str, self.windows), *["daily-holidays"] * self.user]),
             "filters": " ".join(map(str, self.filters.values())),
             "trouble": "; ".join(self.trouble),
         }
 
-    def spec(
-        self, start: pd.Period, values: Floats, options: Options, save: tuple[str, ...]
-    ) -> dict[str, dict[str, Any]]:
-        """Regression coefficients are estimated afresh; ARMA coefficients, once known, are fixed."""
-        spec: dict[str, dict[str, Any]] = {"series": {"start": x13_date(start), "data": values}}
+    def variables(self, given: Given, options: Options) -> tuple[str, ...]:
+        """Its own regressors, the pinned ones that the series has reached, and an outlier for each missing month."""
+        missing = [dated("ao", month) for month in given.months[given.missing]]
+        return within([*self.regressors, *options.variables, *missing], given.months) if self.arima else ()
+
+    def spec(self, given: Given, options: Options, save: tuple[str, ...] = ()) -> Spec:
+        """Regression coefficients are estimated afresh; ARMA coefficients, once known, are fixed.
+
+        With no table to `save`, X-11 is left out.
+        """
+        spec: Spec = {"series": {"start": x13_date(given.months[0]), "data": given.filled / given.scale}}
         if self.arima:
-            spec["transform"] = {"function": "log" if self.log else "none"}
-            spec["regression"] = {"variables": self.regressors} if self.regressors else {}
-            if self.user and options.user is not None:
-                user = options.user.reindex(pd.period_range(start, periods=len(values) + LEAD))
-                if user.isna().any(axis=None):
-                    raise x13.X13Error(
-                        f"the holiday regressors must run from {start} to {user.index[-1]}, where the forecasts end"
-                    )
-                names = [f"daily{position}" for position in range(user.shape[1])]  # users' names stay out of the spec
-                spec["regression"] |= {"user": names, "usertype": "holiday", "data": user.to_numpy(float).ravel()}
-            fixed = {
-                name: [f"{value:.10f}f" for value in own] for name, own in (("ar", self.ar), ("ma", self.ma)) if own
+            coefficients = {"ar": self.ar, "ma": self.ma}
+            fixed = {name: [f"{value:.10f}f" for value in own] for name, own in coefficients.items() if own}
+            spec |= {
+                "transform": {"function": "log" if self.log else "none"},
+                "regression": self._regression(given, options),
+                "arima": {"model": self.arima, **fixed},
+                "estimate": {},
+                "forecast": {"maxlead": LEAD},
             }
-            spec |= {"arima": {"model": self.arima, **fixed}, "estimate": {}, "forecast": {"maxlead": LEAD}}
-        spec["x11"] = {"mode": "mult" if self.log else "add", **self.filters, "save": save}
-        for key, value in options.pins.items():
-            name, argument = key.split(".")
-            if name in spec and key not in CHOICES:
-                spec[name][argument] = value
+        if save:
+            spec["x11"] = {"mode": "mult" if self.log else "add", "save": save}
+        for key, offered in OFFERED.items():
+            if key.split(".")[0] in spec and options.pins.get(key, offered[0]) not in offered:
+                raise x13.X13Error(f"{key} may be only {', '.join(offered)}")
+        spec = {
+            name: own | options.pinned(name) | dict(self.filters if name == "x11" else {}) for name, own in spec.items()
+        }
         return {name: arguments for name, arguments in spec.items() if arguments or name == "estimate"}
 
+    def _regression(self, given: Given, options: Options) -> dict[str, Any]:
+        lead = options.pins.get("forecast.maxlead")
+        months = pd.period_range(given.months[0], given.months[-1] + (lead if isinstance(lead, int) else LEAD))
+        columns, variables = window_columns(self.windows, months), self.variables(given, options)
+        if self.user and options.user is not None:
+            columns = np.hstack([columns, options.user.reindex(months).to_numpy(float)])
+            if np.isnan(columns).any():
+                raise x13.X13Error(
+                    f"the holiday regressors must run from {months[0]} to {months[-1]}, where the forecasts end"
+                )
+        return ({"variables": variables} if variables else {}) | user_regressors(columns)
 
-CHOICES = ("transform.function", "arima.model", "regression.variables", "regression.aictest")  # taken into the model
+
+def holidays_of(country: str, dates: dict[str, list[date]] | None = None) -> Holidays:
+    """The moving holidays that are worth testing in a country, and the user's own, which replace any of their name."""
+    own = own_festivals(dates or {})
+    if is_american(country):
+        return (*US_HOLIDAYS, *own)
+    names, national = {festival.holiday.name for festival in own}, national_festivals(country)
+    western = keeps_easter(country) or not national
+    return (*[EASTER] * western, *(festival for festival in national if festival.holiday.name not in names), *own)
 
 
-def holidays_of(country: str) -> tuple[str, ...]:
-    """The moving holidays that are worth testing in a country."""
-    return US_HOLIDAYS if country == "US" else US_HOLIDAYS[:1]
+def split_holidays(holidays: Holidays) -> tuple[tuple[str, ...], list[Festival]]:
+    """X-13's own, and the others."""
+    return tuple(own for own in holidays if isinstance(own, str)), [own for own in holidays if not isinstance(own, str)]
 
 
 def x13_date(month: pd.Period) -> str:
     return f"{month.year}.{month.month}"
 
 
-def pinned(options: Options, name: str) -> dict[str, Any]:
-    """The user's arguments for one of X-13's specs."""
-    return {key.split(".")[1]: value for key, value in options.pins.items() if key.startswith(f"{name}.")}
-
-
-def scale_of(values: Floats) -> float:
-    """X-13's printed fields overflow on large figures, so it is given values near a hundred."""
-    return float(np.abs(values).mean() / 100) or 1.0
-
-
 def found_outliers(output: x13.Output) -> tuple[str, ...]:
     return tuple(key.split("$")[1].lower() for key in output.diagnostics if key.startswith("AutoOutlier$"))
+
+
+def found_filters(output: x13.Output, options: Options) -> dict[str, Any]:
+    """The seasonal and trend filters that a run ended with."""
+    chosen = output.diagnostics.get("sfmsr")
+    return {
+        "seasonalma": f"s{chosen}" if chosen else options.pins.get("x11.seasonalma", "s3x5"),
+        "trendma": int(options.pins.get("x11.trendma") or output.diagnostics.get("finaltrendma", 13)),
+    }
 
 
 def significant_holidays(output: x13.Output, holidays: tuple[str, ...]) -> tuple[str, ...]:
@@ -113,84 +161,3 @@ def significant_holidays(output: x13.Output, holidays: tuple[str, ...]) -> tuple
         re.sub(r"(thank)sgiving", r"\1", key.split("$")[0].lower()): key for key in output.diagnostics if "$" in key
     }
     return tuple(name for name in holidays if abs(output.number(keys.get(name, ""), 2)) > 1.96)
-
-
-def pick_model(series: pd.Series, options: Options) -> Model:
-    """The first rung that works: X-13's automatic model, the airline model, then X-11 with no model."""
-    trouble: list[str] = []
-    for rung in ("automatic", "airline"):
-        try:
-            return replace(_picked(series, options, rung), trouble=tuple(trouble))
-        except x13.X13Error as error:
-            trouble.append(f"{rung}: {error}")
-    return Model(log=bool((series > 0).all()), rung="x11-only", trouble=tuple(trouble))
-
-
-def _picked(series: pd.Series, options: Options, rung: str) -> Model:
-    start, values, pins = series.index[0], series.to_numpy(float) / scale_of(series.to_numpy(float)), options.pins
-
-    def search(model: Model, *, automatic: bool = False, outliers: bool = True) -> x13.Output:
-        spec = model.spec(start, values, options, ("d11",))
-        if outliers:
-            spec["outlier"] = {"types": ("ao", "ls"), **pinned(options, "outlier")}
-        if automatic:
-            del spec["arima"]
-            spec["automdl"] = pinned(options, "automdl")
-        return x13.run(spec, ["d11"])
-
-    given = pins.get("regression.variables")
-    regressors = (
-        ("td", *options.holidays)
-        if given is None
-        else tuple(given.strip("()").split() if isinstance(given, str) else given)
-    )
-    choice, positive = pins.get("transform.function", "auto"), bool((values > 0).all())
-    model = Model(positive and choice != "none", pins.get("arima.model", AIRLINE), regressors, rung=rung)
-    output = search(model)
-    if model.log and choice == "auto" and rung == "automatic":
-        level = search(replace(model, log=False))
-        if level.number("aicc") < output.number("aicc") - LEVEL_MARGIN and len(found_outliers(level)) <= len(
-            found_outliers(output)
-        ):
-            model, output = replace(model, log=False), level
-
-    # The calendar is tested with the outliers held, so that every AICC is of the same data and outliers.
-    outliers = found_outliers(output)
-    if options.user is not None:  # a large holiday effect must not be mistaken for outliers before it is tested
-        with suppress(x13.X13Error):
-            outliers = found_outliers(search(replace(model, user=True)))
-
-    def aicc(candidate: Model) -> float:
-        try:
-            return search(replace(candidate, regressors=(*candidate.regressors, *outliers)), outliers=False).number(
-                "aicc"
-            )
-        except x13.X13Error:
-            return np.inf
-
-    if given is None:
-        holidays = significant_holidays(output, options.holidays)
-        model = min((replace(model, regressors=(*days, *holidays)) for days in (("td",), ("td1coef",), ())), key=aicc)
-    if options.user is not None:
-        model = min((model, replace(model, user=True)), key=aicc)
-
-    output = search(model, automatic=rung == "automatic" and "arima.model" not in pins)
-    if any(key.startswith("Constant$") for key in output.diagnostics) and "const" not in model.regressors:
-        model = replace(model, regressors=("const", *model.regressors))
-    filters = {
-        "seasonalma": "s" + output.diagnostics.get("sfmsr", "3x5"),
-        "trendma": output.diagnostics.get("finaltrendma", 13),
-    }
-    frozen = replace(
-        model,
-        arima=output.diagnostics.get("arimamdl", model.arima),
-        regressors=(*model.regressors, *found_outliers(output)),
-        ar=output.coefficients("AR$"),
-        ma=output.coefficients("MA$"),
-        filters=filters,
-    )
-    # X-13's own choice of filters differs between its passes, so the model is verified under the frozen filters.
-    free = search(replace(frozen, ar=(), ma=()), outliers=False)
-    if np.abs(search(frozen, outliers=False).tables["d11"] - free.tables["d11"]).max() > 100 * REPRODUCED:
-        raise x13.X13Error("the frozen model does not reproduce the estimated one")
-    return frozen

@@ -1,0 +1,1 @@
+"""Sales at constant prices: deflators for industries, and chain-linked weights for aggregates."""
