@@ -17,11 +17,13 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from tillroll.errors import MONTH_PATTERN, Refusal
+from tillroll.flows.early_reading import EarlyReading
 from tillroll.flows.order import STEPS, graph
-from tillroll.releases import released_as_of
+from tillroll.record.disk import confidential
 from tillroll.runtime.attend import Reporter, attended, plain_errors
 from tillroll.runtime.run import Fresh, Run
 from tillroll.schemas.settings import load_settings
+from tillroll.served import require_served
 from tillroll.tasks.publish import Published
 
 Month = Annotated[str, Field(pattern=MONTH_PATTERN, examples=["2022-06"])]
@@ -31,6 +33,8 @@ TaskName = Literal[STEPS]  # type: ignore[valid-type]
 terminal: ContextVar[tuple[Callable[[str], object], Callable[[str], object]] | None] = ContextVar(
     "terminal", default=None
 )
+# What a command has read of the inbox already. It is no parameter, because returns never pass through Prefect.
+read_early: ContextVar[EarlyReading | None] = ContextVar("read_early", default=None)
 
 
 def _submit(run: Run, name: str, parents: list[PrefectFuture[Any]]) -> PrefectFuture[Any]:
@@ -57,20 +61,30 @@ def _run_graph(run: Run) -> Published:
 
 @flow(name="release", flow_run_name="release {month}", persist_result=False)
 def release(
-    folder: str, month: Month, as_of: date | None = None, fresh: str | None = None, industry: str | None = None
+    folder: str,
+    month: Month,
+    as_of: date | None = None,
+    fresh: str | None = None,
+    industry: str | None = None,
+    reopen: str = "",
 ) -> Published:
     """Makes one month's release from what was known on the as-of date."""
+    require_served(folder)
     logger = get_run_logger()
     show, say = terminal.get() or (logger.debug, logger.warning)
     observer = Reporter(Path(folder), month, show, lambda level, text: get_run_logger().log(level, "%s", text))
-    run = Run.of(Path(folder), month, as_of, fresh=Fresh(fresh, industry) if fresh else None, observer=observer)
+    redone = Fresh(fresh, industry) if fresh else None
+    run = Run.of(Path(folder), month, as_of, fresh=redone, observer=observer, reopen=reopen.strip())
     if (
         industry
         and run.settings.industries
         and industry not in {"total", *run.settings.industries, *run.settings.aggregates}
     ):
         raise Refusal(f"There is no industry {industry!r}. Choose from: {', '.join(run.settings.industries)}.")
-    with attended(run, say):
+    with confidential(run.folder), attended(run, say):
+        dated = Run.of(run.folder, month, as_of)  # the record may have changed while this run waited its turn
+        run.as_of, run.published = dated.as_of, dated.published
+        run.delivery = early.take() if (early := read_early.get()) else []
         published = _run_graph(run)
         tables = {
             "headline": published.summary,
@@ -89,32 +103,38 @@ def release(
 
 
 @flow(name="monthly", persist_result=False)
-def monthly(folder: str) -> None:
+def monthly(folder: str, reopen: str = "") -> None:
     """Releases the month before the one in which the run was scheduled, however late it starts.
 
     Args:
         folder: The survey's folder on the machine that runs it.
+        reopen: Leave empty. A reason here lets closed months move, and is shown on the release page.
     """
+    require_served(folder)
     scheduled = flow_run.scheduled_start_time.astimezone(ZoneInfo(load_settings(Path(folder)).calendar.timezone))
-    release(folder, str(pd.Period(scheduled.date(), "M") - 1))
+    release(folder, str(pd.Period(scheduled.date(), "M") - 1), reopen=reopen)
 
 
 @flow(name="backfill", flow_run_name="backfill {first_month} to {last_month}", persist_result=False)
-def backfill(folder: str, first_month: Month, last_month: Month, as_of: date | None = None) -> list[Published]:
+def backfill(
+    folder: str, first_month: Month, last_month: Month, as_of: date | None = None, reopen: str = ""
+) -> list[Published]:
     """Releases a run of months. One that fails does not stop the others, and running again resumes.
 
     Args:
         folder: The survey's folder on the machine that runs it.
         first_month: The first release to make, as YYYY-MM.
         last_month: The last release to make, as YYYY-MM.
-        as_of: Leave empty, and each month sees what was known on its own due date; or give one date for all.
+        as_of: One date for all. Leave empty, and each month keeps its own: that of its newest version, or its due date.
+        reopen: Leave empty. A reason here lets closed months move, and is shown on the release pages.
     """
+    require_served(folder)
     if first_month > last_month:
         raise Refusal(f"The first month, {first_month}, is after the last, {last_month}.")
     done, failures = [], []
     for month in pd.period_range(first_month, last_month, freq="M").astype(str):
         try:
-            done.append(release(folder, month, as_of))
+            done.append(release(folder, month, as_of, reopen=reopen))
         except Refusal as refusal:
             failures.append(f"{month}: {refusal}")
     if failures:
@@ -126,7 +146,7 @@ def backfill(folder: str, first_month: Month, last_month: Month, as_of: date | N
 
 @flow(name="rerun", flow_run_name="rerun {task} for {month}", persist_result=False)
 def rerun(
-    folder: str, month: Month, task: TaskName, industry: str | None = None, as_of: date | None = None
+    folder: str, month: Month, task: TaskName, industry: str | None = None, as_of: date | None = None, reopen: str = ""
 ) -> Published:
     """Runs one task afresh, then whatever that changes.
 
@@ -136,5 +156,7 @@ def rerun(
         task: The task whose stored results are ignored.
         industry: Refit this industry or aggregate alone.
         as_of: Leave empty for the as-of date of the release's newest version.
+        reopen: Leave empty. A reason here lets closed months move, and is shown on the release page.
     """
-    return release(folder, month, as_of or released_as_of(Path(folder), month), task, industry)
+    require_served(folder)
+    return release(folder, month, as_of, task, industry, reopen)

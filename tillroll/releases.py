@@ -93,7 +93,3 @@ def released_as_of(survey: Path, month: object) -> date | None:
 def published_as_of(survey: Path, before: object) -> dict[str, date]:
     """The as-of date of each release that was published for an earlier month."""
     return {month: own.as_of for month, own in current_versions(survey).items() if own.as_of and month < str(before)}
-
-
-def versions(survey: Path, month: object) -> list[Path]:
-    return [version.folder for version in all_versions(survey, month) if version.folder.exists()]

@@ -11,20 +11,20 @@ import pytest
 
 from tests.surveys import release, write_survey
 from tillroll.flows.order import STEPS
-from tillroll.publishing import versions
+from tillroll.record import disk
 
 KILLED = """
 import os, sys
 from pathlib import Path
 from tests.surveys import release
-from tillroll.publishing import versions
+from tillroll.record import disk
 from tillroll.runtime.run import Observer
 from tillroll.warehouse import Session
 
 class Fuse(Observer):
     def started(self, step):
         if step == sys.argv[2]:
-            for owner, name in ((Session, "replace"), (versions, "_write")):
+            for owner, name in ((Session, "replace"), (disk, "write_file")):
                 def fatal(*arguments, original=getattr(owner, name)):
                     original(*arguments)
                     os.kill(os.getpid(), 9)
@@ -63,7 +63,7 @@ def test_a_full_disk_and_a_damaged_cache(survey, baseline, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError):
-        patch.setattr(versions.os, "fsync", full)
+        patch.setattr(disk.os, "fsync", full)
         release(survey)
     assert not list(survey.glob("releases/*"))
     for entry in (entry for entry in (survey / ".cache").iterdir() if entry.is_file()):

@@ -1,11 +1,16 @@
 """The `tillroll` command. Each subcommand imports what it needs only when it runs, so that `--help` is instant."""
 
 import sys
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import wraps
 from importlib import import_module
+from typing import Any
 
 import typer
 
 from tillroll.errors import Refusal
+from tillroll.record.disk import confidential
 
 COMMANDS = (
     "demo",
@@ -14,8 +19,14 @@ COMMANDS = (
     "run",
     "backfill",
     "rerun",
+    "review",
+    "approve",
+    "withdraw",
     "serve",
     "status",
+    "verify",
+    "backup",
+    "restore",
     "study",
     "evaluate",
     "adjust",
@@ -30,8 +41,20 @@ app = typer.Typer(
 )
 
 
+def _discreet(command: Callable[..., None]) -> Callable[..., None]:
+    """Whatever a command creates in a survey that exists is closed to other users."""
+
+    @wraps(command)
+    def within(**given: Any) -> None:
+        folder = given.get("folder")
+        with confidential(folder) if folder and (folder / "survey.toml").exists() else nullcontext():
+            command(**given)
+
+    return within
+
+
 for _name in COMMANDS:
-    app.command(_name)(import_module(f"{__name__}.{_name}").command)
+    app.command(_name)(_discreet(import_module(f"{__name__}.{_name}").command))
 
 
 def main() -> None:

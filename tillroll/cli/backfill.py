@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from tillroll.cli.common import AsOf, Folder, Verbose, flow_session, month_option
+from tillroll.cli.run import Reopen
 
 
 def command(
@@ -12,6 +13,7 @@ def command(
     first: Annotated[str, typer.Option("--from", callback=month_option, help="The first month, YYYY-MM.")],
     last: Annotated[str, typer.Option("--to", callback=month_option, help="The last month, YYYY-MM.")],
     as_of: AsOf = None,
+    reopen: Reopen = None,
     verbose: Verbose = False,
 ) -> None:
     """Make a run of releases, each from what was known at its time."""
@@ -20,9 +22,10 @@ def command(
     with flow_session(folder, verbose):
         from tillroll.flows import monthly
 
-        done = monthly.backfill(str(folder), first, last, as_of.date() if as_of else None)
+        done = monthly.backfill(str(folder), first, last, as_of.date() if as_of else None, reopen or "")
     for published in done:
-        typer.echo(
-            f"{published.folder}: {'written' if published.written else 'unchanged'}, {len(published.warnings)} "
-            f"warnings. {published.headline[0]}"
-        )
+        outcome = ("written" if published.written else "unchanged") + " as a draft" * published.draft
+        typer.echo(f"{published.folder}: {outcome}, {len(published.warnings)} warnings. {published.headline[0]}")
+        for warning in published.warnings:
+            if "--reopen" in warning:
+                typer.echo(f"  Warning: {warning}")

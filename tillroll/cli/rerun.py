@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from tillroll.cli.common import AsOf, Folder, Verbose, flow_session, month_option, summarise
+from tillroll.cli.common import AsOf, Folder, Verbose, flow_session, month_option
+from tillroll.cli.run import Reopen, conclude
 
 
 def command(
@@ -13,6 +14,7 @@ def command(
     task: Annotated[str, typer.Option(help="A step of the run, such as edit, impute or adjust.")],
     industry: Annotated[str | None, typer.Option(help="Refit this industry alone.")] = None,
     as_of: AsOf = None,
+    reopen: Reopen = None,
     verbose: Verbose = False,
 ) -> None:
     """Run one task afresh, then whatever it changes."""
@@ -23,5 +25,5 @@ def command(
     with flow_session(folder, verbose):
         from tillroll.flows import monthly
 
-        published = monthly.rerun(str(folder), month, task, industry, as_of.date() if as_of else None)
-    summarise(published)
+        published = monthly.rerun(str(folder), month, task, industry, as_of.date() if as_of else None, reopen or "")
+    conclude(folder, published)

@@ -1,12 +1,31 @@
 """`tillroll run`"""
 
+import shlex
 from datetime import date
+from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tillroll.cli.common import AsOf, Folder, Verbose, flow_session, month_option, summarise
+from tillroll.record.disk import confidential
+
+if TYPE_CHECKING:
+    from tillroll.flows.early_reading import EarlyReading
+    from tillroll.tasks.publish import Published
+
+
+def _reason(value: str | None) -> str | None:
+    if value is not None and not value.strip():
+        raise typer.BadParameter("give the reason, which readers will see")
+    return value
+
+
+Reopen = Annotated[
+    str | None,
+    typer.Option(metavar="REASON", callback=_reason, help="Let closed months move. The release page shows the reason."),
+]
 
 
 def command(
@@ -15,20 +34,30 @@ def command(
         str | None, typer.Option(callback=month_option, help="YYYY-MM. Default: the newest month with returns.")
     ] = None,
     as_of: AsOf = None,
+    reopen: Reopen = None,
     verbose: Verbose = False,
 ) -> None:
     """Make a month's release."""
-    release(folder, month, as_of=as_of.date() if as_of else None, verbose=verbose)
+    release(folder, month, as_of=as_of.date() if as_of else None, reopen=reopen or "", verbose=verbose)
 
 
-def release(folder: Path, month: object, *, as_of: date | None = None, verbose: bool = False) -> None:
-    if month is None:
-        from tillroll.schemas.settings import load_settings
-        from tillroll.tasks.ingest import newest_month, read_inbox
+def release(folder: Path, month: object, *, as_of: date | None = None, reopen: str = "", verbose: bool = False) -> None:
+    @cache
+    def reading() -> "EarlyReading":
+        from tillroll.flows.early_reading import EarlyReading
 
-        month = newest_month(folder, read_inbox(folder, load_settings(folder), ["returns"]))
-    with flow_session(folder, verbose):
+        return EarlyReading(folder)
+
+    with confidential(folder), flow_session(folder, verbose, None if month else reading):
         from tillroll.flows import monthly
 
-        published = monthly.release(str(folder), str(month), as_of)
+        monthly.read_early.set(None if month else reading())
+        published = monthly.release(str(folder), str(month or reading().month), as_of, reopen=reopen)
+    conclude(folder, published)
+
+
+def conclude(folder: Path, published: "Published") -> None:
     summarise(published)
+    if published.draft:
+        approve = f"tillroll approve {shlex.quote(str(folder))} --month {published.folder.parent.name} --by NAME"
+        typer.echo(f"This is a draft, and is not on the site. To publish it: {approve}")

@@ -1,0 +1,23 @@
+"""Reads the inbox before a run, to learn its month, and saves the run from reading it again."""
+
+from pathlib import Path
+
+from tillroll.schemas.settings import load_settings
+from tillroll.tasks.ingest import Delivered, newest_month, read_inbox
+
+
+class EarlyReading:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._state = self._survey_state()
+        self._delivery = read_inbox(folder, load_settings(folder))
+        self.month = newest_month(folder, self._delivery)
+
+    def take(self) -> list[Delivered]:
+        """The new files, once. There are none if the survey has changed since, as it may while a run waits its turn."""
+        delivery, self._delivery = self._delivery, []
+        return delivery if self._survey_state() == self._state else []
+
+    def _survey_state(self) -> dict[Path, tuple[int, int]]:
+        paths = (path for own in ("warehouse.duckdb*", "survey.toml", "inbox/**/*") for path in self._folder.glob(own))
+        return {path: (path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.is_file()}

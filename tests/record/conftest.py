@@ -1,0 +1,48 @@
+import shutil
+
+import pytest
+from typer.testing import CliRunner
+
+from tests.record.shops import Shops
+from tillroll.cli import app
+from tillroll.errors import Refusal
+from tillroll.tables import vintages
+from tillroll.tasks import publish
+
+
+@pytest.fixture(scope="session")
+def july(tmp_path_factory):
+    """Released for July, with returns up to October. In March a4 sold six times the usual, which is Winsorized."""
+    shops = Shops(tmp_path_factory.mktemp("july") / "survey").begin("2025-10", {("a4", "2025-03"): 6_000})
+    shops.run("2025-07")
+    return shops.folder
+
+
+@pytest.fixture
+def shops(july, tmp_path):
+    return Shops(shutil.copytree(july, tmp_path / "survey"))
+
+
+@pytest.fixture
+def plain_pages(monkeypatch):
+    """Releases without their charts, workbook and report, which take most of a small run's time."""
+
+    def documents(run, public, tables, read, made):
+        units, revisions, _ = vintages.compared(run, tables["national"])
+        page = " ".join([str(public.month), *public.notices])
+        return {vintages.ALL_UNITS: units, "internal/revisions.csv": revisions.to_csv(), "public/index.html": page}
+
+    monkeypatch.setattr(publish, "documents", documents)
+
+
+@pytest.fixture(scope="session")
+def tillroll():
+    """Calls a command, and gives its exit status and all that it said."""
+
+    def call(*words):
+        result = CliRunner().invoke(app, list(map(str, words)))
+        if result.exception and not isinstance(result.exception, Refusal | SystemExit):
+            raise result.exception
+        return result.exit_code, result.output + str(result.exception or "")
+
+    return call

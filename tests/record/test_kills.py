@@ -1,0 +1,56 @@
+"""A kill during a command loses nothing, and giving the command again completes it."""
+
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.record.shops import APPROVAL
+from tillroll.record.actions import decisions
+from tillroll.record.disk import file_hash, files_under
+from tillroll.releases import all_versions
+
+COMMANDS = [
+    "approve survey --month 2025-08 --by Head",
+    "withdraw survey --month 2025-07 --version 1 --reason Early",
+    "backup survey --out backup.zip",
+    "restore backup.zip restored",
+    "verify survey",
+]
+
+
+def contents(folder, *patterns):
+    names = (name for name in files_under(folder) if name.startswith(patterns))
+    return {name: file_hash(folder / name) for name in names}
+
+
+def test_each_command_killed_at_each_of_its_changes(shops, tillroll, plain_pages, tmp_path_factory, monkeypatch):
+    shops.settings(APPROVAL)
+    shops.run("2025-08")
+    shutil.rmtree(shops.folder / ".cache")
+    source, copies = shops.folder.parent, tmp_path_factory.mktemp("copies")
+    tillroll("backup", shops.folder, "--out", source / "backup.zip")
+    kept = "inbox/", "releases/2025", "survey.toml", "warehouse.duckdb"
+    before, site = contents(shops.folder, *kept), contents(shops.folder, "site/")
+    script = [sys.executable, "-m", "tests.record.kills", source, copies, *COMMANDS]
+    subprocess.run(script, cwd=Path(__file__).parents[2], check=True, capture_output=True)
+
+    for words in map(shlex.split, COMMANDS):
+        *interrupted, whole = sorted(copies.glob(f"{words[0]}-*"), key=lambda copy: int(copy.name.split("-")[1]))
+        assert interrupted
+        wanted, states = contents(whole / "survey", "site/"), [own.state for own in all_versions(whole / "survey")]
+        for copy in interrupted:
+            survey = copy / "survey"
+            monkeypatch.chdir(copy)
+            assert contents(survey, *kept) == before, copy.name
+            assert contents(survey, "site/") in (site, wanted), copy.name
+            if words[0] == "backup" or not (copy / "restored").exists():
+                assert tillroll(*COMMANDS[3].split() if words[0] == "backup" else words)[0] == 0, copy.name
+            if words[0] in ("backup", "restore"):
+                assert contents(copy / "restored", *kept) == before, copy.name
+            else:
+                assert contents(survey, "site/") == wanted and len(decisions(survey)) == (wanted != site), copy.name
+                assert [own.state for own in all_versions(survey)] == states
+        assert tillroll(*words)[0] == (words[0] == "restore") and tillroll("verify", survey)[0] == 0
+    shutil.rmtree(copies)

@@ -1,0 +1,72 @@
+"""Makes `site/`, which goes on the web server, from the record."""
+
+import os
+import shutil
+from pathlib import Path
+
+from tillroll.publishing.index_page import empty_page, index_page, withdrawn_page
+from tillroll.record import disk
+from tillroll.releases import Version, all_versions
+
+PARTIAL = ".site"
+
+
+def public_files(version: Version) -> dict[str, str]:
+    """The hash of each, by its path under `public/`."""
+    outputs = version.manifest.get("outputs", {})
+    return {name.removeprefix("public/"): own for name, own in outputs.items() if name.startswith("public/")}
+
+
+def refresh_site(survey: Path, name: str) -> list[str]:
+    """Builds the site beside the old one, and exchanges the two in one step. Returns any warnings."""
+    versions, site, new = all_versions(survey), survey / "site", survey / PARTIAL / "site"
+    disk.replace_file(survey / "releases/index.html", index_page(name, versions, staff=True))
+    shutil.rmtree(new.parent, ignore_errors=True)
+    new.mkdir(parents=True)
+    try:
+        listed, warnings = [], []
+        for version in (own for own in versions if own.seen):
+            if version.state == "withdrawn":
+                disk.write_file(new / str(version) / "index.html", withdrawn_page(name, version).encode())
+            elif not _place(version, site / str(version), new / str(version)):
+                warnings.append(
+                    f"releases/{version} is missing or altered, so it is not on the site. Bring the folder back from a "
+                    "backup, or withdraw that version."
+                )
+                continue
+            listed.append(version)
+        if published := [own for own in listed if own.state == "published"]:
+            shutil.copytree(new / str(published[-1]), new / "latest", copy_function=_link)
+        else:
+            disk.write_file(new / "latest/index.html", empty_page(name).encode())
+        disk.write_file(new / "index.html", index_page(name, listed, staff=False).encode())
+        disk.open_to_all(new)
+        disk.replace_folder(site.resolve(), new)
+    finally:
+        shutil.rmtree(new.parent, ignore_errors=True)
+    return warnings
+
+
+def _place(version: Version, old: Path, new: Path) -> bool:
+    """Only files that are as they were written reach the site. One whose release has been deleted stays as it is."""
+    files = public_files(version)
+    if not files and old.is_dir():
+        shutil.copytree(old, new, copy_function=_link)
+        return True
+    for name, written in files.items():
+        (new / name).parent.mkdir(parents=True, exist_ok=True)
+        if disk.file_hash(old / name) == written:
+            _link(old / name, new / name)
+        elif path := version.intact(f"public/{name}"):
+            disk.write_file(new / name, path.read_bytes())
+        else:
+            shutil.rmtree(new)
+            return False
+    return bool(files)
+
+
+def _link(source: str | Path, target: str | Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # the file system has no hard links, or the file is another user's
+        shutil.copy2(source, target)
