@@ -1,6 +1,6 @@
 """One definition for each input dataset. Readers, validation, templates and the manual all follow these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Kind = Literal["code", "text", "number", "integer", "month", "date"]
@@ -43,6 +43,11 @@ class Dataset:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    @property
+    def measure(self) -> str | None:
+        """The column that holds a row's figure, if it has one."""
+        return next((column.name for column in self.fields if column.kind == "number" and column.blanks), None)
+
 
 UNIT = Column("unit_id", "code")
 FIRM = Column("firm_id", "code")
@@ -71,7 +76,7 @@ DATASETS = {
                 Column("last_month", "month", optional=True),
                 Column("advance_weight", "number", optional=True, minimum=1),
             ),
-            key=("sample_id", "unit_id"),
+            key=("sample_id", "unit_id", "first_month"),
             strict=True,
         ),
         Dataset(
@@ -79,7 +84,7 @@ DATASETS = {
         ),
         Dataset(
             "returns",
-            (UNIT, MONTH, SALES, *PERIOD),
+            (UNIT, MONTH, replace(SALES, minimum=None), *PERIOD),
             key=("unit_id", "month"),
             period="month",
         ),
@@ -124,8 +129,8 @@ DATASETS = {
             (
                 UNIT,
                 MONTH,
-                Column("action", "code", choices=("accept", "replace", "exclude")),
-                Column("value", "number", optional=True, minimum=0),
+                Column("action", "code", choices=("accept", "replace", "exclude", "confirm", "undo")),
+                Column("value", "number", optional=True),
                 Column("reason", "text"),
                 Column("author", "text"),
             ),
@@ -148,3 +153,13 @@ DATASETS = {
     )
 }
 REQUIRED = ("sample", "returns")
+
+# The sample as files bring it and the warehouse keeps it. In a selection file, `month` stands for both dates.
+SAMPLE_ROWS = replace(
+    DATASETS["sample"],
+    fields=(
+        *(replace(own, optional=True) if own.name == "first_month" else own for own in DATASETS["sample"].fields),
+        replace(MONTH, optional=True),
+    ),
+    key=(*DATASETS["sample"].key, "month"),
+)

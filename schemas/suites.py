@@ -10,6 +10,7 @@ import pandas as pd
 from great_expectations.compatibility.pydantic import PrivateAttr
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
+from tillroll import limits
 from tillroll.methods.common import positions
 from tillroll.schemas.datasets import Dataset
 
@@ -17,8 +18,10 @@ KINDS = {"number": "a number", "integer": "a whole number", "month": "a month", 
 UNKNOWN = {
     "area": ("the area is unknown", "Correct it, or add it to the areas file."),
     "unit_id": ("the unit is in no sample", "Correct it, or add the unit to the sample."),
+    "successor_id": ("the successor is in no sample", "Correct it, or add the unit to the sample."),
     "industry": ("the industry is unknown", "Correct it, or add it under [industries] in survey.toml."),
 }
+MOST = {**dict.fromkeys(("stratum_size", "weight", "advance_weight"), limits.FIRMS), "year": limits.YEARS[-1]}
 SPANS = {"last_month": "first_month", "closed": "opened", "period_end": "period_start"}
 
 
@@ -69,8 +72,8 @@ def suite(
         (InSet(column=BROKEN, value_set=[0], description=f"No row has these faults. {legend}."), [f for _, f in rules]),
     ]
     for column in (column for column in dataset.columns if column.name in rows):
-        name, own = column.name, []
-        if not (column.optional or column.blanks):
+        name, own = column.name, list[tuple[Any, list[Fault]]]()
+        if not (column.optional or column.blanks) or (dataset.name, name) == ("sample", "first_month"):
             own.append((Filled(column=name), [Fault(name, "it is blank", "Fill it in.")]))
         if column.minimum is not None:
             fault = Fault(name, f"it is under {column.minimum:g}", "Correct it.")
@@ -95,6 +98,9 @@ def _rules(
         if column.kind in KINDS:
             sound = ~unreadable[name] & ~(values % 1 > 0) if column.kind == "integer" else ~unreadable[name]
             yield sound, Fault(name, f"it cannot be read as {KINDS[column.kind]}", "Correct it.")
+        if column.kind in ("number", "integer"):
+            most = MOST.get(name, limits.AMOUNT)
+            yield ~(values.abs() > most), Fault(name, f"it is beyond the limit of {most:g}", "Correct it.")
         if name in known:
             yield values.isna() | (positions(values, pd.Index(list(known[name]))) >= 0), Fault(name, *UNKNOWN[name])
         if SPANS.get(name) in rows:

@@ -2,14 +2,17 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
+from tillroll.intake.reading import read_file
 from tillroll.methods.scoring import Comparison, Evidence, compare
 from tillroll.readers import read_table, scan_inbox
 from tillroll.releases import newest_versions
-from tillroll.schemas.datasets import DATASETS, REQUIRED, Dataset
+from tillroll.schemas.datasets import DATASETS, REQUIRED, SAMPLE_ROWS, Dataset
 from tillroll.schemas.settings import Settings, load_settings
+from tillroll.warehouse.spells import joined, revised
 
 TYPES = {"number": "float64", "integer": "float64", "date": "datetime64[us]"}
 # A truth file has the columns of an input dataset.
@@ -29,9 +32,8 @@ def compare_survey(folder: Path, truth: Path) -> Comparison:
     if missing := sorted(set(hierarchy.industries) - set(true_national.industry)):
         raise Refusal(f"{truth / 'national.csv'} has no industry {missing[0]!r}. Give the truth of this survey.")
 
-    sample, returns, frame = (_delivered(folder, DATASETS[name], settings) for name in ("sample", "returns", "frame"))
-    if not sample.advance_weight.count():
-        sample["advance_weight"] = sample.weight
+    returns, frame = (_delivered(folder, DATASETS[name], settings) for name in ("returns", "frame"))
+    sample = _delivered(folder, SAMPLE_ROWS, settings).assign(file_row=lambda rows: rows.index, delivery=0)
     keyed = errors[["unit_id", "month", "sales"]].drop_duplicates().assign(keyed=True)
     returns = returns[returns.merge(keyed, how="left").keyed.isna().to_numpy()]
     comparison = compare(
@@ -42,7 +44,7 @@ def compare_survey(folder: Path, truth: Path) -> Comparison:
             _released(releases, "state.csv"),
             true_national,
             true_state,
-            _newest(sample, DATASETS["sample"]),
+            joined(revised(sample))[DATASETS["sample"].names],
             returns,
             _newest(frame, DATASETS["frame"]),
         )
@@ -75,11 +77,13 @@ def _truth(path: Path, like: str) -> pd.DataFrame:
 
 
 def _delivered(folder: Path, dataset: Dataset, settings: Settings) -> pd.DataFrame:
-    paths = [path for own, path in scan_inbox(folder / "inbox")[0] if own is dataset]
+    paths = [path for own, path in scan_inbox(folder / "inbox")[0] if own.name == dataset.name]
     if not paths and dataset.name in REQUIRED:
         raise Refusal(f"{folder / 'inbox'} has no {dataset.name} file, which the baseline needs. Put it back.")
     known = {"industry": settings.industries}
-    return _whole([read_table(path, dataset, settings, known_codes=known).rows for path in paths], dataset)
+    tables = [read_file(path, path.name, dataset, settings, known).rows for path in paths]
+    files = np.repeat(range(len(tables)), [len(table) for table in tables]) if tables else []
+    return _whole(tables, dataset).assign(file=files, file_id=files)
 
 
 def _whole(tables: list[pd.DataFrame], dataset: Dataset) -> pd.DataFrame:

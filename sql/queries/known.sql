@@ -1,7 +1,5 @@
--- The rows of a dataset as they stood on a date: for each key, the latest that had arrived and was not withdrawn.
+-- What was known of a dataset at a cutoff: for each key, the latest of the rows that stood on that day.
 SELECT {columns}
-FROM {table} AS raw
-LEFT JOIN raw_withdrawals AS gone USING (file_id, file_row)
-WHERE (raw.received IS NULL OR raw.received <= $as_of)
-  AND (gone.by_file_id IS NULL OR gone.withdrawn > $as_of)
-QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY raw.received DESC NULLS LAST, file_id DESC, file_row DESC) = 1
+FROM ({versions}) AS raw {months}
+WHERE (received IS NULL OR received <= {cutoff}) AND (until IS NULL OR until > {cutoff})
+QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY {rank} DESC NULLS LAST, file_id DESC, file_row DESC) {kept}

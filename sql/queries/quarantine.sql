@@ -1,5 +1,6 @@
--- The rows set aside from the newest version of each file.
+-- The rows set aside from the versions of files in $newest.
 SELECT file, line, column_name, cause, cure
 FROM raw_quarantine
-JOIN (SELECT file, max(file_id) AS file_id FROM raw_files GROUP BY file) USING (file_id)
+JOIN raw_files USING (file_id)
+WHERE list_contains($newest::INTEGER[], file_id)
 ORDER BY file, line

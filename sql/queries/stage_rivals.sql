@@ -1,7 +1,13 @@
 -- Staged rows whose key has a different value in another file, where the dates do not say which is the correction.
-WITH live AS (
+WITH shared AS (
+    SELECT {period} AS covered FROM {table} GROUP BY 1 HAVING min(file_id) < max(file_id) AND max(file_id) >= $first
+),
+live AS (
     SELECT row({key}) AS id, row({fields}) AS content, received, file_id, line, file
-    FROM {table} ANTI JOIN raw_withdrawals USING (file_id, file_row) JOIN raw_files USING (file_id)
+    FROM ({versions})
+    SEMI JOIN shared ON covered IS NOT DISTINCT FROM {period}
+    JOIN raw_files USING (file_id)
+    WHERE until IS NULL
 )
 SELECT new.file, new.line, old.file AS other_file, old.line AS other_line,
     old.file_id >= $first AS together, old.received IS NOT DISTINCT FROM new.received AS same_day

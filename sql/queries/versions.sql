@@ -1,9 +1,7 @@
--- Every row that a dataset has had for the months from $first, the least recent first. Each stood from the day `since`
--- to the day before `until`, both counted from 1970.
-SELECT {columns},
-    coalesce(raw.received - DATE '1970-01-01', -1000000)::INTEGER AS since,
-    CASE WHEN gone.by_file_id IS NULL THEN 1000000000 ELSE coalesce(gone.withdrawn - DATE '1970-01-01', -1000000) END::INTEGER AS until
+-- Every row that a dataset has had. Each stood from the day `received` to the day before `until`; a blank leaves that
+-- end open. A row that was withdrawn with no date, as by a retraction, stood on no day.
+SELECT raw.*, until
 FROM {table} AS raw
-LEFT JOIN raw_withdrawals AS gone USING (file_id, file_row)
-WHERE month >= $first
-ORDER BY since, file_id, file_row
+LEFT JOIN (
+    SELECT file_id, file_row, min(coalesce(withdrawn, DATE '0001-01-01')) AS until FROM raw_withdrawals GROUP BY ALL
+) USING (file_id, file_row)

@@ -6,20 +6,21 @@ from tillroll.cli.common import Folder
 
 
 def command(folder: Folder) -> None:
-    """Read and validate the inbox. Changes nothing."""
+    """Read and validate the inbox, and try the pinned X-13 options. Changes nothing."""
     from datetime import date
 
+    from tillroll.intake.checks import check_delivery
+    from tillroll.intake.newest import newest_month
+    from tillroll.intake.reading import read_inbox
     from tillroll.runtime.context import Context
     from tillroll.runtime.run import Run
     from tillroll.schemas.settings import load_settings
-    from tillroll.tasks.ingest import newest_month, read_inbox
-    from tillroll.tasks.validate import check_delivery
 
     delivery = read_inbox(folder, load_settings(folder))
     month = newest_month(folder, delivery)
     run = Run.of(folder, month, date(2199, 12, 31), delivery=delivery)  # every row counts, whenever it came
-    counts = {file.name: len(file.parsed.rows) for file in delivery}
-    check_delivery(context := Context(run), store=False)
+    counts = {file.name: len(file.parsed.rows) for file in delivery if file.entry.kind == "read"}
+    check_delivery(context := Context(run), keep=False)
     for name, count in counts.items():
         typer.echo(f"{name}: {count:,} rows")
     for level, _, text in context.notes:

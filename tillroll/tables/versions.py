@@ -20,7 +20,7 @@ class Versions:
     """What `Run.known_by_month` gives, for many dates at little cost, as matrices of `units` by months from `first`."""
 
     def __init__(self, run: Context, dataset: str, units: pd.Index, first: pd.Period) -> None:
-        self.rows = run.query(dataset_sql("versions", DATASETS[dataset]), first=str(first))
+        self.rows = run.query(dataset_sql("versions_in_days", DATASETS[dataset]), first=str(first))
         self._month, labels = pd.factorize(self.rows.month)
         self._months, self._units = pd.PeriodIndex(labels, freq="M"), len(units)
         # A last row and column take what is of no unit, and give what is of no month.

@@ -1,11 +1,10 @@
-"""Runs each file's Great Expectations suite, and writes the Data Docs."""
+"""Runs each file's Great Expectations suite, and draws its page of the Data Docs."""
 
 import logging
 import re
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
 from typing import Any, Protocol
 
 import great_expectations as gx
@@ -20,16 +19,11 @@ from tillroll.errors import Refusal
 from tillroll.readers import Parsed
 from tillroll.schemas.datasets import Dataset
 from tillroll.schemas.suites import BROKEN, Fault, suite
+from tillroll.validation.data_docs import STYLE
 
 FAULT = ["row", "column_name", "cause", "cure", "structural"]
 TOGETHER = 50_000  # rows
 VIEW = DefaultJinjaPageView()  # which compiles its templates once
-STYLE = (
-    "<style>body{font:15px/1.5 system-ui,sans-serif;margin:1rem auto;max-width:70rem;padding:0 1rem}"
-    "table{border-collapse:collapse;width:100%}td,th{border-bottom:1px solid #ddd;padding:.3rem;text-align:left}"
-    "nav,.modal,button,footer,.col-lg-2,.ge-footer,.popover{display:none}.fa-check-circle:after{content:'passed'}"
-    ".fa-times:after{content:'FAILED';color:#d55e00;font-weight:700}</style>"
-)
 
 
 class File(Protocol):
@@ -53,18 +47,21 @@ class Validator:
         self.batches = asset.add_batch_definition_whole_dataframe("file")
         self.pages: dict[str, str] = {}
 
-    def faults(self, files: Sequence[File]) -> dict[str, pd.DataFrame]:
-        """By file, the first fault of each row that has one. Row -1 is the file as a whole.
+    def faults(self, files: Sequence[File]) -> list[pd.DataFrame]:
+        """For each file, the first fault of each row that has one. Row -1 is the file as a whole.
 
         A suite takes half a second however few the rows, so small files of one layout go through it together.
         """
         batches = defaultdict(list)
-        for file in files:
+        for number, file in enumerate(files):
             rows = file.parsed.rows
-            batches[file.dataset.name, *rows.columns, "" if 0 < len(rows) < TOGETHER else file.name].append(file)
-        return {name: own for batch in batches.values() for name, own in self._batch_faults(batch).items()}
+            batches[file.dataset.name, *rows.columns, "" if 0 < len(rows) < TOGETHER else number].append(number)
+        found: dict[int, pd.DataFrame] = {}
+        for batch in batches.values():
+            found |= zip(batch, self._batch_faults([files[number] for number in batch]), strict=True)
+        return [found[number] for number in range(len(files))]
 
-    def _batch_faults(self, files: Sequence[File]) -> dict[str, pd.DataFrame]:
+    def _batch_faults(self, files: Sequence[File]) -> list[pd.DataFrame]:
         dataset, name = files[0].dataset, files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
         sizes = [len(file.parsed.rows) for file in files]
         rows = pd.concat([file.parsed.rows for file in files], ignore_index=True)
@@ -73,10 +70,10 @@ class Validator:
         faults, page = self._validate(name, dataset, *suite(dataset, rows, unreadable, files[0].known))
         self.pages |= {file.name: page for file in files}
         if len(files) == 1:
-            return {name: faults}
+            return [faults]
         own = np.repeat(range(len(files)), sizes)[faults.row.to_numpy(int)]
         faults["row"] -= (np.cumsum(sizes) - sizes)[own]
-        return {file.name: faults[own == number] for number, file in enumerate(files)}
+        return [faults[own == number] for number in range(len(files))]
 
     def _validate(
         self, name: str, dataset: Dataset, table: pd.DataFrame, checks: list[tuple[Any, list[Fault]]]
@@ -119,15 +116,3 @@ class Validator:
             """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
         )
         return page.replace("</head>", f"{policy}{STYLE}</head><h1>{escape(name)}</h1>", 1)
-
-    def write_docs(self, folder: Path) -> None:
-        """Adds this delivery's pages to those of earlier ones."""
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, page in self.pages.items():
-            (folder / f"{re.sub(r'[^A-Za-z0-9_.-]', '_', name)}.html").write_text(page, encoding="utf-8")
-        pages = sorted(path for path in folder.glob("*.html") if path.name != "index.html")
-        links = "".join(f'<li><a href="{path.name}">{path.stem}</a></li>' for path in pages)
-        index = (
-            f'<!doctype html><meta charset="utf-8"><title>Data Docs</title>{STYLE}<h1>Data Docs</h1><ul>{links}</ul>'
-        )
-        (folder / "index.html").write_text(index, encoding="utf-8")

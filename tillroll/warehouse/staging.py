@@ -1,46 +1,25 @@
 """A picture of the warehouse as it would be with a delivery in it, made without changing the warehouse."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
-import pandas as pd
 import pyarrow as pa
 
-from tillroll.schemas.datasets import DATASETS, Dataset
+from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse.migrations import migrate, stored_format
-from tillroll.warehouse.store import CONFIG, Session, Warehouse, dataset_sql, wait_for_lock
+from tillroll.warehouse.store import CONFIG, Session, Warehouse, wait_for_lock
 
-RAW = ["raw_files", "raw_withdrawals", "raw_quarantine", *(f"raw_{name}" for name in DATASETS)]
+RAW = ["raw_files", "raw_withdrawals", "raw_quarantine", "raw_doubts", *(f"raw_{name}" for name in DATASETS)]
 
 
 @dataclass(frozen=True)
 class Staging(Session):
     """Each raw table is a view of the stored rows and of the staged ones, which are in the table `new_raw_...`."""
-
-    def stage(
-        self, dataset: Dataset, file: Mapping[str, object], rows: pd.DataFrame, earlier: list[int], released: str
-    ) -> None:
-        """Stages what a file adds to, and withdraws from, the `earlier` versions of it.
-
-        An undated return for a month up to the newest `released` one is stamped with the day of ingestion.
-        """
-        self.append("new_raw_files", pd.DataFrame([file]))
-        self.execute(f"CREATE TEMP TABLE delivered AS FROM new_raw_{dataset.name} LIMIT 0")
-        self.append("delivered", rows.assign(file_id=file["file_id"], file_row=rows.index))
-        names = {
-            "period": dataset.period or "NULL",
-            "month": "month" if dataset.name == "returns" else "NULL::VARCHAR",
-        }
-        self.execute(dataset_sql("stage_held", dataset, **names), earlier=earlier)
-        for query in ("stage_withdrawals", "stage_rows"):
-            self.execute(dataset_sql(query, dataset, **names), today=file["ingested"], released=released)
-        self.execute("DROP TABLE delivered")
 
     def staged(self) -> dict[str, pa.Table]:
         """Takes the new rows of each table out, as Arrow tables."""
@@ -50,13 +29,6 @@ class Staging(Session):
                 tables[table] = self.read_arrow(f"new_{table}")
                 self.execute(f"DROP TABLE new_{table}")
         return tables
-
-    def located(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
-        """A dataset as it stood on a date, with the file and line of each row."""
-        known = dataset_sql("known", dataset, columns="raw.*")
-        return self.query(
-            f"SELECT known.*, file FROM ({known}) known JOIN raw_files USING (file_id) ORDER BY file, line", as_of=as_of
-        )
 
 
 @cache
@@ -80,7 +52,8 @@ def staging(warehouse: Warehouse) -> Iterator[Staging]:
             quoted = str(warehouse.path).replace("'", "''")
             wait_for_lock(warehouse.path, lambda: connection.execute(f"ATTACH '{quoted}' AS stored (READ_ONLY)"))
             connection.execute("USE stored")
-            stored = connection.sql("SHOW TABLES").fetchall() if stored_format(connection) else []
+            stored_format(connection)  # refuses a newer one
+            stored = connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()
             connection.execute("USE memory")
         for table in RAW:
             connection.execute(_definitions()[table].replace(table, f"new_{table}", 1))

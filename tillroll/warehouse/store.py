@@ -17,6 +17,7 @@ import pyarrow as pa
 from tillroll.errors import Refusal
 from tillroll.schemas.datasets import Dataset
 from tillroll.warehouse.migrations import SQL, migrate
+from tillroll.warehouse.spells import joined, revised
 
 LOCK_WAIT_SECONDS = 600
 # No extension is ever downloaded. Work that needs more memory than this spills to disk.
@@ -25,6 +26,12 @@ CONFIG: dict[str, Any] = {
     "autoload_known_extensions": False,
     "memory_limit": "3GB",
     "arrow_large_buffer_size": True,  # the kind of text that pandas keeps
+}
+
+# Where the rule of `known` differs: spells revise each other by their months, and a decision can be undone.
+PECULIAR = {
+    "sample": {"kept": "> 0"},
+    "overrides": {"rank": "coalesce(received, outranks)", "kept": "= 1 AND action <> 'undo'"},
 }
 
 
@@ -39,11 +46,25 @@ def sql(name: str, **identifiers: str) -> str:
 
 
 def dataset_sql(name: str, dataset: Dataset, **identifiers: str) -> str:
-    """A query that is written once for all datasets."""
-    columns = ", ".join(f"raw.{column}" for column in dataset.names)
-    fields = ", ".join(column.name for column in dataset.fields)
-    usual = {"table": f"raw_{dataset.name}", "columns": columns, "fields": fields, "key": ", ".join(dataset.key)}
-    return sql(name, **usual | identifiers)
+    """A query that is written once for all datasets. `known` gives a sample's rows before `spells` revises them."""
+    usual = {
+        "table": f"raw_{dataset.name}",
+        "versions": sql("versions", table=f"raw_{dataset.name}"),
+        "columns": ", ".join(f"raw.{column}" for column in dataset.names),
+        "fields": ", ".join(column.name for column in dataset.fields),
+        "key": ", ".join(dataset.key),
+        "period": dataset.period or "NULL",
+        "cutoff": "$as_of",
+        "months": "",
+        "rank": "received",
+        "kept": "= 1",
+    }
+    return sql(name, **usual | PECULIAR.get(dataset.name, {}) | identifiers)
+
+
+def known_at_cutoffs_sql(dataset: Dataset, **identifiers: str) -> str:
+    """`known`, for each month of the table `cutoffs` on its own date."""
+    return dataset_sql("known", dataset, cutoff="cutoff", months="JOIN cutoffs USING (month)", **identifiers)
 
 
 def cutoff_table(cutoffs: Mapping[str, date]) -> pd.DataFrame:
@@ -116,17 +137,29 @@ class Session:
         return str(self.connection.execute(query).fetchall())
 
     def history_digest(self, dataset: Dataset) -> str:
-        """Changes when a row of a dataset is added or withdrawn."""
-        files = f"SELECT file_id FROM raw_files WHERE dataset = '{dataset.name}'"
-        return self.digest(f"raw_{dataset.name}") + self.digest(f"(FROM raw_withdrawals WHERE file_id IN ({files}))")
+        """Changes when a file of a dataset is read or retracted. Of a large one the rows are only counted."""
+        files = self.digest(f"(FROM raw_files WHERE dataset = '{dataset.name}')")
+        return f"{files}{(self.digest if dataset.strict else self.count)(f'raw_{dataset.name}')}"
 
     def known(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
         """A dataset as it stood on a date, in the order of its key."""
+        if dataset.name == "sample":
+            return joined(self.located(dataset, as_of))[dataset.names]
         return self.query(f"{dataset_sql('known', dataset)} ORDER BY ALL", as_of=as_of)
+
+    def located(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
+        """The same with the file and line of each row, in their order. A selection's months stay apart."""
+        known = dataset_sql("known", dataset, columns="raw.*")
+        rows = self.query(
+            f"SELECT known.*, file, coalesce(delivery, file_id) AS delivery FROM ({known}) AS known "
+            "LEFT JOIN raw_files USING (file_id) ORDER BY file, line, file_id",
+            as_of=as_of,
+        )
+        return revised(rows) if dataset.name == "sample" else rows
 
     def known_at_cutoffs(self, dataset: Dataset, cutoffs: Mapping[str, date]) -> pd.DataFrame:
         """The given months of a monthly dataset, each as it stood on its own date."""
-        return self.query(f"{dataset_sql('known_at_cutoff', dataset)} ORDER BY ALL", cutoffs=cutoff_table(cutoffs))
+        return self.query(f"{known_at_cutoffs_sql(dataset)} ORDER BY ALL", cutoffs=cutoff_table(cutoffs))
 
 
 class Warehouse:

@@ -1,4 +1,4 @@
-"""Response, and the rows that validation set aside."""
+"""Response, and the rows that validation set aside or found no use for."""
 
 from tillroll.methods.hierarchy import Hierarchy
 from tillroll.publishing import charts
@@ -19,5 +19,9 @@ def section(read: Read, hierarchy: Hierarchy) -> Section:
                 "Quarantined rows",
                 {"file": "File", "line": "Row", "column_name": "Column", "cause": "Cause", "cure": "Cure"},
             )
+        )
+    if len(unused := read("core_unused")):
+        blocks.append(
+            table(unused, "Rows that no figure uses", {"file": "File", "cause": "Cause", "row_count": "Rows"})
         )
     return Section("Inputs", [*blocks, Links({"data_docs/index.html": "The validation of each file (Data Docs)"})])

@@ -1,0 +1,1 @@
+"""Everything between the arrival of a file and its stored rows."""

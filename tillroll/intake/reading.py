@@ -1,0 +1,180 @@
+"""Finds what is new in the inbox, and reads it."""
+
+import json
+import re
+from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from tillroll.errors import Refusal
+from tillroll.intake.endings import Glimpse, open_figure, require_still
+from tillroll.intake.ledger import Entry, Ledger, as_stored, reading_of, under
+from tillroll.intake.rebuilding import lost_versions, replayed
+from tillroll.readers import Parsed, read_table
+from tillroll.record.disk import file_hash
+from tillroll.runtime.fingerprint import fingerprint
+from tillroll.schemas.datasets import DATASETS, REQUIRED, SAMPLE_ROWS, Dataset
+from tillroll.schemas.settings import Settings
+from tillroll.warehouse import Session, Warehouse, dataset_sql
+from tillroll.warehouse.staging import staging
+
+READERS = 3  # files that are read at once
+CODE_LISTS = ("sample", "areas")  # read first, since other files are checked against their codes
+CHECKED_UNITS = ("returns", "overrides", "successions")  # tax files may well cover more units than the sample
+WITH_SUMS = ("panel_sales", "tax_totals", "benchmarks", "prices")  # these may name an aggregate
+DESK = re.compile(r"overrides/desk-[^/]*")  # files that the analyst's desk writes, in a form of its own
+Codes = dict[str, set[str]]
+
+
+@dataclass
+class Delivered:
+    """An entry for the ledger, with the rows of the file where it has any.
+
+    `known` holds the codes that its columns must be among, and `open_row` the row whose figure may be cut short.
+    """
+
+    entry: Entry
+    glimpse: Glimpse | None = None
+    replayed: bool = False  # the releases list it, and the warehouse had lost it
+    parsed: Parsed = field(default_factory=lambda: Parsed(pd.DataFrame(), pd.DataFrame()))
+    known: dict[str, Collection[str]] = field(default_factory=dict)
+    open_row: int | None = None
+
+    @property
+    def name(self) -> str:
+        return self.entry.file
+
+    @property
+    def dataset(self) -> Dataset:
+        return as_stored(self.entry.dataset)
+
+
+def read_inbox(folder: Path, settings: Settings) -> list[Delivered]:
+    """What the warehouse has lost, and then the files that are new or changed, in the order in which to store them."""
+    with staging(Warehouse(folder / "warehouse.duckdb")) as stored:
+        ledger, codes = Ledger(folder, stored), _stored_codes(stored, settings)
+    glimpses = {name: Glimpse.of(ledger.inbox / name) for name in ledger.present}
+    with ThreadPoolExecutor(READERS) as pool:
+        hashes = dict(zip(glimpses, pool.map(file_hash, [own.path for own in glimpses.values()]), strict=True))
+        plan = replayed(ledger, hashes)
+        restored = [Delivered(entry, glimpses.get(source), replayed=True) for entry, source in plan.entries]
+        ledger.add(*(file.entry for file in restored), *ledger.pending)
+        for name in REQUIRED:
+            if name not in {*(own.dataset for own in ledger.entries), *(own.name for own in ledger.present.values())}:
+                raise Refusal(f"{ledger.inbox} has no {name} file, and no run can do without one. Add {name}.csv.")
+
+        delivery: list[Delivered] = []
+        for first in (True, False):
+            names = [name for name, dataset in ledger.present.items() if (dataset.name in CODE_LISTS) == first]
+            entries = [_new_entry(ledger, name, hashes[name], settings, codes) for name in names]
+            files = [Delivered(entry, glimpses[entry.file]) for entry in entries if entry]
+            delivery += files
+            files += [file for file in restored if (file.entry.dataset in CODE_LISTS) == first]
+            for file in files:
+                if not file.entry.reading:
+                    own = reading_of(ledger.settings_of(file.entry, settings), file.entry.dataset)
+                    file.entry = replace(file.entry, reading=own)
+            list(pool.map(lambda file: _read(file, settings, codes), files))
+            for file in files if first else []:
+                for column in {"unit_id", "firm_id", "area"} & set(file.parsed.rows):
+                    codes[column].update(file.parsed.rows[column].dropna().unique())
+    # An undated file with no months replaces all that its lost versions held.
+    dated = {file.name for file in restored + delivery if {"received", "month"} & set(file.parsed.rows)}
+    if lost := plan.lost + [entry for entry in plan.replaced if entry.file in dated]:
+        raise lost_versions(folder, lost)
+    return restored + sorted(delivery, key=lambda file: (file.entry.dataset == "overrides", from_desk(file.name)))
+
+
+def from_desk(name: str) -> bool:
+    return bool(DESK.fullmatch(name))
+
+
+def reading_hash(entry: Entry, settings: Settings, known: object) -> str:
+    """A file is read again when its settings change; one with rows set aside, also when the `known` codes do."""
+    own, names = under(settings, json.loads(entry.reading)), DATASETS[entry.dataset].names
+    return fingerprint([own.source(entry.dataset, name) for name in names], own.reading, known)
+
+
+def read_file(
+    path: Path, name: str, dataset: Dataset, settings: Settings, codes: Mapping[str, Collection[str]]
+) -> Parsed:
+    """A file's rows. Those of a sample get both their dates and their advance weights."""
+    parsed = read_table(path, dataset, settings, known_codes=codes, name=name)
+    if dataset is not SAMPLE_ROWS:
+        return parsed
+    for table in (parsed.rows, parsed.unreadable):
+        if "first_month" in table:
+            if "month" in table:
+                del table["month"]
+        elif "month" in table:
+            table["first_month"] = table["last_month"] = table["month"]
+        else:
+            raise Refusal(
+                f"{name}: there is no column 'first_month'. Add it, or a column 'month' if this is a month's "
+                "selection, or give your own header for either under [columns] in survey.toml."
+            )
+        if "advance_weight" not in table:
+            table["advance_weight"] = table["weight"]
+    return parsed
+
+
+def _stored_codes(stored: Session, settings: Settings) -> Codes:
+    def distinct(dataset: str, column: str) -> set[str]:
+        versions = dataset_sql("versions", DATASETS[dataset])
+        return set(stored.query(f"SELECT DISTINCT {column} FROM ({versions}) WHERE until IS NULL")[column])
+
+    units = {column: distinct("sample", column) for column in ("unit_id", "firm_id")}
+    return units | {"area": distinct("areas", "area"), "industry": set(settings.industries)}
+
+
+def _new_entry(ledger: Ledger, name: str, content: str, settings: Settings, codes: Codes) -> Entry | None:
+    """The entry that a file of the inbox calls for, if any. `content` is its hash."""
+    dataset = ledger.present[name].name
+    lineage = ledger.lineage(dataset, name, content)
+    reading = reading_of(under(settings, {"columns": {}, "reading": {}}) if from_desk(name) else settings, dataset)
+    entry = Entry(dataset, name, content, reading=reading, released=ledger.released)
+
+    ends = [place for place, own in enumerate(lineage) if own.ends_file]
+    versions = [own for own in lineage[ends[-1] + 1 if ends else 0 :] if own.kind == "read"]
+    if ends and not versions:
+        if lineage[ends[-1]].kind == "retract" and lineage[ends[-1]].file_hash == content:
+            return None if any(own.file == name for own in lineage) else replace(entry, kind="unread")
+        if any(own.kind == "lost" for own in lineage):
+            return replace(entry, released="")  # when its returns came is lost, so they count as always known
+    if not versions or versions[-1].file_hash != content:
+        return entry
+    last = versions[-1]
+    if not from_desk(name):
+        entry = replace(entry, reading=reading_of(ledger.settings_of(last, settings), dataset))
+    same = {reading_hash(entry, settings, known) for known in (None, _known(dataset, codes, settings))}
+    if last.file == name and (last.reading_hash in same or not last.reading_hash):
+        return None
+    return entry
+
+
+def _read(file: Delivered, settings: Settings, codes: Codes) -> None:
+    if file.entry.kind != "read" or file.glimpse is None:
+        return
+    own, path = under(settings, json.loads(file.entry.reading)), file.glimpse.path
+    file.known = _known(file.entry.dataset, codes, settings)
+    aliases = {"a": codes["area"], "b": codes["area"], "successor_id": codes["unit_id"]}
+    try:
+        file.parsed = read_file(path, file.name, file.dataset, own, {**codes, **aliases, **file.known})
+        file.open_row = open_figure(path, file.name, file.dataset, file.parsed, own)
+    except Refusal:
+        require_still({file.name: file.glimpse})
+        raise
+
+
+def _known(dataset: str, codes: Codes, settings: Settings) -> dict[str, Collection[str]]:
+    names = DATASETS[dataset].names
+    units = [name for name in ("unit_id", "successor_id") if name in names and dataset in CHECKED_UNITS]
+    known: dict[str, Collection[str]] = dict.fromkeys(units, codes["unit_id"])
+    if settings.industries and "industry" in names:
+        known["industry"] = codes["industry"] | ({"total", *settings.aggregates} if dataset in WITH_SUMS else set())
+    if codes["area"] and dataset in ("frame", "panel_sales"):
+        known["area"] = codes["area"]
+    return known
