@@ -89,7 +89,7 @@ def release(
         tables = {
             "headline": published.summary,
             "validation": run.read("core_notes", "step, level, industry, text"),
-            "diagnostics": run.read("core_seasonal", "industry, rung, arima, m7, q, ljung_box_p").round(2),
+            "diagnostics": run.read("core_seasonal", "industry, valuation, rung, arima, m7, q, ljung_box_p").round(2),
         }
     for name, table in tables.items():
         if len(table):

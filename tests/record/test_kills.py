@@ -14,6 +14,7 @@ from tillroll.releases import all_versions
 COMMANDS = [
     "approve survey --month 2025-08 --by Head",
     "withdraw survey --month 2025-07 --version 1 --reason Early",
+    "retract survey returns.csv --month 2025-10 --reason Early",
     "backup survey --out backup.zip",
     "restore backup.zip restored",
     "verify survey",
@@ -46,11 +47,13 @@ def test_each_command_killed_at_each_of_its_changes(shops, tillroll, plain_pages
             assert contents(survey, *kept) == before, copy.name
             assert contents(survey, "site/") in (site, wanted), copy.name
             if words[0] == "backup" or not (copy / "restored").exists():
-                assert tillroll(*COMMANDS[3].split() if words[0] == "backup" else words)[0] == 0, copy.name
+                assert tillroll(*COMMANDS[4].split() if words[0] == "backup" else words)[0] == 0, copy.name
             if words[0] in ("backup", "restore"):
                 assert contents(copy / "restored", *kept) == before, copy.name
             else:
-                assert contents(survey, "site/") == wanted and len(decisions(survey)) == (wanted != site), copy.name
+                assert contents(survey, "site/") == wanted and len(decisions(survey)) == (words[0] != "verify"), (
+                    copy.name
+                )
                 assert [own.state for own in all_versions(survey)] == states
         assert tillroll(*words)[0] == (words[0] == "restore") and tillroll("verify", survey)[0] == 0
     shutil.rmtree(copies)

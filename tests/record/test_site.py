@@ -41,7 +41,9 @@ def test_withdrawal_leaves_a_notice_and_no_number_is_used_again(shops, tillroll,
     shops.settings(UNTREATED)
     second = shops.run("2025-07", reopen="No treatment")
     assert tillroll(*withdraw, 3)[0] == 1
+    (shops.folder / "site/notes.txt").write_text("Not a release")
     assert "2025-07/v1 is current" in tillroll(*withdraw, 2)[1]
+    assert [path.parts[-3] for path in shops.folder.rglob("notes.txt")] == ["moved-from-site"]
     assert contents(shops.folder / "site/latest") == first and (second.folder / "public/national.csv").exists()
     assert disk.files_under(shops.folder / "site/2025-07/v2") == {"index.html"}
     for page in ("site/index.html", "site/2025-07/v2/index.html", "releases/index.html"):

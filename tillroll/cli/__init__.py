@@ -24,6 +24,7 @@ COMMANDS = (
     "withdraw",
     "serve",
     "status",
+    "retract",
     "verify",
     "backup",
     "restore",

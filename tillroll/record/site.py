@@ -1,14 +1,17 @@
 """Makes `site/`, which goes on the web server, from the record."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
 from tillroll.publishing.index_page import empty_page, index_page, withdrawn_page
 from tillroll.record import disk
+from tillroll.record.actions import now
 from tillroll.releases import Version, all_versions
 
-PARTIAL = ".site"
+PARTIAL, ASIDE = ".site", "moved-from-site"
+OURS = r"index\.html|latest|\d{4}-\d{2}"
 
 
 def public_files(version: Version) -> dict[str, str]:
@@ -19,12 +22,13 @@ def public_files(version: Version) -> dict[str, str]:
 
 def refresh_site(survey: Path, name: str) -> list[str]:
     """Builds the site beside the old one, and exchanges the two in one step. Returns any warnings."""
-    versions, site, new = all_versions(survey), survey / "site", survey / PARTIAL / "site"
+    versions, site = all_versions(survey), (survey / "site").resolve()
+    new = site.parent / PARTIAL / "site"
     disk.replace_file(survey / "releases/index.html", index_page(name, versions, staff=True))
     shutil.rmtree(new.parent, ignore_errors=True)
     new.mkdir(parents=True)
     try:
-        listed, warnings = [], []
+        listed, warnings = [], _clear_strays(site, survey / ASIDE)
         for version in (own for own in versions if own.seen):
             if version.state == "withdrawn":
                 disk.write_file(new / str(version) / "index.html", withdrawn_page(name, version).encode())
@@ -41,10 +45,20 @@ def refresh_site(survey: Path, name: str) -> list[str]:
             disk.write_file(new / "latest/index.html", empty_page(name).encode())
         disk.write_file(new / "index.html", index_page(name, listed, staff=False).encode())
         disk.open_to_all(new)
-        disk.replace_folder(site.resolve(), new)
+        disk.replace_folder(site, new)
     finally:
         shutil.rmtree(new.parent, ignore_errors=True)
     return warnings
+
+
+def _clear_strays(site: Path, aside: Path) -> list[str]:
+    """What someone else put at the top of the site does not belong on it, but is not ours to delete."""
+    strays = [path for path in sorted(site.glob("*")) if not re.fullmatch(OURS, path.name)]
+    place = aside / now().replace(":", "")
+    for path in strays:
+        place.mkdir(parents=True, exist_ok=True)
+        shutil.move(path, place)
+    return [f"The site holds releases alone, so site/{path.name} was moved to {place}." for path in strays]
 
 
 def _place(version: Version, old: Path, new: Path) -> bool:
