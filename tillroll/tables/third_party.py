@@ -12,8 +12,8 @@ from tillroll.methods.state.third_party import FEWEST_PEERS, PAST, edit_figures
 from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tables.register import Register
-from tillroll.warehouse import dataset_sql, sql
-from tillroll.warehouse.store import cutoff_table
+from tillroll.warehouse import sql
+from tillroll.warehouse.store import cutoff_table, known_at_cutoffs_sql
 
 DATA = ("store_sales", "panel_sales")
 EDITS = ["area", "dataset", "code", "action", "delivered", "used"]
@@ -27,7 +27,7 @@ def looked_at(months: Iterable[pd.Period]) -> pd.PeriodIndex:
 def third_party_digests(run: Context, months: Sequence[pd.Period]) -> pd.DataFrame:
     """A `digest` of each dataset's rows in each month that is looked at, as this release knows them."""
     cutoffs = cutoff_table({str(month): run.timetable.cutoff(month) for month in looked_at(months)})
-    queries = [sql("state_digests", by="month", rows=dataset_sql("known_at_cutoff", DATASETS[name])) for name in DATA]
+    queries = [sql("state_digests", by="month", rows=known_at_cutoffs_sql(DATASETS[name])) for name in DATA]
     return pd.concat([run.query(query, cutoffs=cutoffs) for query in queries], keys=DATA).droplevel(1)
 
 
