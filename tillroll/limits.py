@@ -3,7 +3,7 @@
 from tillroll.errors import Refusal
 
 FILE_BYTES = 512 * 1024**2  # of a file, and of what it unpacks to
-LINE_BYTES = 1024**2
+LINE_LENGTH = 1_000_000  # characters
 ROWS = 20_000_000
 COLUMNS = 16_384
 CELLS = 100_000_000  # rows times columns of a text or Parquet file

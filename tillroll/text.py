@@ -1,8 +1,11 @@
 """Decodes text as editors and spreadsheets save it."""
 
 import codecs
+import re
 
 from tillroll.errors import Refusal
+
+PADDING = re.compile(r'(?<!\0)\0{1,64}(?=[,;\t|"\r\n])')  # what a fixed-width export leaves at the end of a cell
 
 
 def decode(content: bytes, code_page: str, name: str) -> tuple[str, bool]:
@@ -23,7 +26,7 @@ def decode(content: bytes, code_page: str, name: str) -> tuple[str, bool]:
                 "and save the file as UTF-8. For a data file in another code page, set `encoding` under [reading]."
             ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
+    if "\0" in text and "\0" in (text := PADDING.sub("", text)):
         raise Refusal(f"{name} is not text in a known encoding. Save it as UTF-8.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
@@ -33,7 +34,7 @@ def load_settings(folder: Path) -> Settings:
     if not path.is_file():
         raise Refusal(f"{folder} has no survey.toml, so it is not a survey. Start one with: tillroll init {folder}")
     try:
-        given = tomllib.loads(_text(path)[0].replace("\xa0", " "))
+        given = tomllib.loads(unicodedata.normalize("NFC", _text(path)[0]).replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise Refusal(
             f"survey.toml is not valid TOML: {error}. Mend that line; text goes in straight quotes."

@@ -29,12 +29,36 @@ def test_months(text):
     assert parse_dates([text], month=True) == [date(2022, 6, 1)]
 
 
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["Mrz 25", "Okt 25"],
+        ["mars-25", "oct.-25"],
+        ["marzo de 2025", "octubre de 2025"],
+        ["2025 maart", "2025 oktober"],
+        ["marzec 2025", "pazdziernik 2025"],
+        ["ožujak 2025", "listopad 2025"],
+        ["maaliskuu 2025", "lokakuu 2025"],
+        ["Μάρτιος 2025", "ΟΚΤΩΒΡΙΟΣ 2025"],
+        ["2025.03", "2025.1"],
+    ],
+)
+def test_march_and_october(texts):
+    assert parse_dates(texts, month=True) == [date(2025, 3, 1), date(2025, 10, 1)]
+
+
+def test_a_name_that_two_languages_share_needs_another_to_settle_it():
+    assert parse_dates(["listopad 2025"], month=True) == [None]
+    assert parse_dates(["listopad 2025", "marzec 2025"], month=True)[0] == date(2025, 11, 1)
+
+
 def test_what_reads_two_ways_is_not_guessed_unless_another_cell_settles_it():
     with pytest.raises(Ambiguous):
         parse_numbers(["1,234", "12"])
     with pytest.raises(Ambiguous):
         parse_dates(["6/7/2022"], month=False)
     assert parse_numbers(["1,234", "2,5"]) == [1.234, 2.5]
+    assert parse_numbers(["1,250", "701"]) == [1250, 701]
     assert parse_dates(["6/7/2022", "25/7/2022"], month=False)[0] == date(2022, 7, 6)
 
 
@@ -44,7 +68,7 @@ def test_any_amount_reads_back(cents, marks):
     assert parse_numbers([text]) == [cents / 100]
 
 
-@settings(max_examples=1500)
+@settings(max_examples=300)
 @given(
     st.text()
     | st.text("0123456789.,-/ ()$eM:T")

@@ -1,6 +1,5 @@
 """Finds a dataset's table in a file: its header, its columns and its rows."""
 
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,14 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.readers.cells import restore_codes, tidy, typed
-from tillroll.readers.sheets import NUMBER, Sheet, open_sheets
+from tillroll.readers.cells import look_formatted, plain, restore_codes, tidy, typed
+from tillroll.readers.download_rows import DOWNLOADS, download_rows, figures_alone
+from tillroll.readers.records import records
+from tillroll.readers.sheets import Sheet, open_sheets
 from tillroll.readers.values import parse_date
-from tillroll.schemas.datasets import Dataset
+from tillroll.schemas.datasets import Column, Dataset
 from tillroll.schemas.settings import Settings, suggestion
 
 TITLE_ROWS = 50  # the header is looked for this far down
-TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum)\b\W*", re.IGNORECASE)
 
 
 @dataclass
@@ -27,16 +27,12 @@ class Parsed:
     notes: list[str] = field(default_factory=list)
 
 
-def plain(header: object) -> str:
-    """A header without its case, spacing and punctuation."""
-    return re.sub(r"[\W_]", "", tidy(str(header)).lower()) if pd.notna(header) else ""
-
-
 def header_rows(sheet: Sheet) -> list[tuple[int, list[str]]]:
     """The line and cells of each row that may be the header."""
     if sheet.names is not None:
         return [(0, sheet.names)]
-    return [(line, list(row)) for line, *row in sheet.cells.head(TITLE_ROWS).fillna("").itertuples()]
+    top = sheet.cells.head(TITLE_ROWS)
+    return list(zip(top.index, top.to_numpy(object, na_value="").tolist(), strict=True))
 
 
 def read_table(
@@ -50,19 +46,56 @@ def read_table(
     """Every sheet that has the dataset's columns, as one table. Whether the values make sense is for validation."""
     settings, name = settings or Settings(), name or path.name
     sheets = open_sheets(path, name, settings.reading.encoding)
-    parsed = read_sheets(sheets, dataset, settings, name)
+    known_codes = known_codes or {}
+    foreign = dataset.name in DOWNLOADS and not _is_ours(sheets, dataset, settings)
+    if foreign and (found := download_rows(sheets, dataset, settings, known_codes.get("industry", ()), name)):
+        rows, notes = found
+        parsed = Parsed(rows, pd.DataFrame(False, rows.index, rows.columns.drop("line")), notes)
+    else:
+        parsed = read_sheets(sheets, dataset, settings, name)
     for column in (column for column in dataset.columns if column.kind == "code" and column.name in parsed.rows):
-        codes = parsed.rows[column.name]
-        restored = (
-            codes.str.lower() if column.choices else restore_codes(codes, (known_codes or {}).get(column.name, ()))
-        )
-        if not column.choices and not restored.equals(codes):
-            parsed.notes.append(f"{name}, column {column.name}: codes were restored to their known form.")
-        parsed.rows[column.name] = restored
+        _restore(parsed, column, known_codes.get(column.name, ()), f"{name}, column {column.name}")
     if sheets[0].legacy:
-        code_page = settings.reading.encoding
-        parsed.notes.append(f"{name} is not Unicode and was read as {code_page}. If wrong, set [reading] encoding.")
+        _check_code_page(parsed, settings.reading.encoding, name)
     return parsed
+
+
+def _is_ours(sheets: list[Sheet], dataset: Dataset, settings: Settings) -> bool:
+    """Whether a sheet has the dataset's own columns of codes and dates, or codes with months across.
+
+    An office may head its column of titles `Industry` too, and those have spaces in them.
+    """
+    code, time = dataset.key
+    for sheet in (sheet for sheet in sheets if sheet.cells.shape[1]):
+        line, header, places = _locate(sheet, dataset, settings)
+        if code in places and time in places:
+            return True
+        if across := _months_across(dataset, header, places):
+            body = sheet.cells.loc[line + 1 :].astype("str")
+            codes = body[places[code][0]][body[across[0]].str.contains("[0-9]")].str.strip()
+            return not (codes.str.contains(" ") & ~codes.isin(list(settings.industries))).any()
+    return False
+
+
+def _restore(parsed: Parsed, column: Column, known: Collection[str], place: str) -> None:
+    codes = parsed.rows[column.name]
+    restored = codes.str.lower().str.rstrip(".") if column.choices else restore_codes(codes, known)
+    if restored is not codes and not restored.equals(codes):
+        parsed.rows[column.name] = restored
+        parsed.notes += [] if column.choices else [f"{place}: codes were restored to their known form."]
+    if look_formatted(restored):
+        parsed.notes.append(f"{place}: the codes look like formatted numbers, and were kept as they are written.")
+
+
+def _check_code_page(parsed: Parsed, code_page: str, name: str) -> None:
+    """Western words do not have four accented letters in a row, and other scripts misread as Western do."""
+    for column in parsed.rows.select_dtypes("str") if code_page == "cp1252" else []:
+        if (garbled := parsed.rows[column].str.contains(r"[^\x00-\x7f]{4}")).any():
+            raise Refusal(
+                f"{name}, row {parsed.rows.line[garbled.idxmax()]}, column {column}: it is neither Unicode nor Western "
+                'European. Save the file as UTF-8, or name its code page under [reading], as in encoding = "cp1251".'
+            )
+    parsed.notes.append(f"{name} is not Unicode and was read as {code_page}. If wrong, set [reading] encoding.")
 
 
 def read_sheets(sheets: list[Sheet], dataset: Dataset, settings: Settings, name: str) -> Parsed:
@@ -94,11 +127,12 @@ def read_sheets(sheets: list[Sheet], dataset: Dataset, settings: Settings, name:
 
 def _locate(sheet: Sheet, dataset: Dataset, settings: Settings) -> tuple[int, list[str], dict[str, list[int]]]:
     """The row that names most of the dataset's columns, and where each stands. An office's own name comes first."""
+    headings = {own: (plain(own), plain(settings.source(dataset.name, own).name)) for own in dataset.names}
 
     def places(header: list[str]) -> dict[str, list[int]]:
         names, found = [plain(cell) for cell in header], {}
-        for column in dataset.names:
-            for wanted in filter(None, (plain(column), plain(settings.source(dataset.name, column).name))):
+        for column, spellings in headings.items():
+            for wanted in filter(None, spellings):
                 if wanted in names:
                     found[column] = [position for position, own in enumerate(names) if own == wanted]
         return found
@@ -131,67 +165,20 @@ def _rows(
         if any(not body[positions[0]].equals(body[other]) for other in positions[1:]):
             raise Refusal(f"{name}, row {line}: two different columns are headed {column!r}. Rename or remove one.")
     if sheet.names is None:
-        body = _records(body, header, places, dataset, name, notes)
+        body, notes = records(body, header, places, dataset, name)
     cells = pd.DataFrame({column: body[positions[0]] for column, positions in places.items()})
     if across := _months_across(dataset, header, places):
         value = next(column.name for column in dataset.fields if column.kind == "number")
         cells = pd.concat([cells.assign(month=header[i], **{value: body[i]}) for i in across])
         cells = cells[cells[value].notna() & (cells[value] != "")]
 
+    if dataset.name in DOWNLOADS and sheet.names is None:
+        cells = figures_alone(cells, dataset, name, notes)
+
     rows, unreadable = {}, {}
     for own in (own for own in dataset.columns if own.name in cells):
-        usual = "" if sheet.delimiter == ";" else "."
         place = f"{name}, row {{}}, column {own.name}"
-        rows[own.name], unreadable[own.name] = typed(cells[own.name], own.kind, settings.reading, usual, place)
+        rows[own.name], unreadable[own.name] = typed(cells[own.name], own.kind, settings.reading, sheet.decimal, place)
         if own.kind == "number":
             rows[own.name] = rows[own.name] * settings.source(dataset.name, own.name).scale
     return Parsed(pd.DataFrame(rows).assign(line=cells.index), pd.DataFrame(unreadable), notes)
-
-
-def _records(
-    body: pd.DataFrame,
-    header: list[str],
-    places: Mapping[str, list[int]],
-    dataset: Dataset,
-    name: str,
-    notes: list[str],
-) -> pd.DataFrame:
-    """Without blank rows, repeated headers, and the totals and footnotes under the table."""
-    filled = pd.DataFrame({i: body[i].fillna("").str.strip() != "" for i in body})
-    first = min(position for positions in places.values() for position in positions)
-    keep = filled.any(axis=1) & (body[first] != header[first])
-    body, filled = body[keep], filled[keep]
-    needed = [
-        places[column.name][0]
-        for column in dataset.fields
-        if column.name in places and column.name in dataset.key and not column.optional
-    ]
-
-    def is_footer(position: int) -> bool:
-        cells = [tidy(cell).removeprefix(NUMBER) for cell in body.iloc[position].fillna("")]
-        words = [cell for cell in cells if cell]
-        if not words or all(cells[i] for i in needed) and len(needed) > 1 and not TOTAL.fullmatch(words[0]):
-            return not words
-        if TOTAL.fullmatch(words[0]):
-            return not all(cells[i] for i in needed) or cells.index(words[0]) not in places.get("industry", [])
-        prose = bool(re.match(r"[#*(]|.*[^\W\d]{2}.*[:\s]", words[0]))
-        return (prose and len(words) == 1) or not any(cells[i] for i in needed)
-
-    end = len(body)
-    while end and len(body) - end < TITLE_ROWS and is_footer(end - 1):
-        end -= 1
-    if end < len(body):
-        notes.append(f"{name}: rows from {body.index[end]} on were taken for totals or footnotes, and left out.")
-    width = max(position for position, cell in enumerate(header) if cell.strip()) + 1
-    beyond = filled.iloc[:end, width:].any(axis=1)
-    if beyond.any() and not _headless_column(body.iloc[:end], width):
-        raise Refusal(
-            f"{name}, row {beyond.idxmax()}: it has more cells than the header, perhaps from a comma in a number. "
-            "Put quotation marks round such a cell, or give the extra column a header."
-        )
-    return body.iloc[:end]
-
-
-def _headless_column(body: pd.DataFrame, width: int) -> bool:
-    """Whether cells beyond the header are a column of their own, which they are when every row is as long."""
-    return bool(body.iloc[:, -1].notna().all()) and not body.iloc[:, width].str.fullmatch(r"[0-9.]+").any()
