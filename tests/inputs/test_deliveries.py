@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.surveys import release, write_survey
+from tillroll.cli import app
 from tillroll.errors import Refusal
 from tillroll.runtime.run import Run
 from tillroll.schemas.settings import parse_settings
@@ -62,6 +63,8 @@ def test_a_second_ingest_changes_nothing(survey):
             "2022-06",
             "in no sample in 2010-05",
         ),
+        ("successions.csv", "unit_id,successor_id,month\nunit-01-0,nobody,2022-05\n", "2022-06", "successor is in no"),
+        ("history.csv", "industry,month,sales\n01,2020-01,1e30\n", "2022-06", "beyond the limit"),
         (
             "sample-2.csv",
             "sample_id,unit_id,firm_id,industry,stratum,stratum_size,weight,first_month\nA,u,f,01,new,9,3,2022-06\n",
@@ -81,6 +84,7 @@ def test_a_refusal_leaves_the_warehouse_unchanged(survey, name, content, month, 
 def test_a_few_bad_rows_are_quarantined(survey):
     with (survey / "inbox/returns.csv").open("a") as file:
         file.write("stranger,2022-06,5,2022-07-01\nunit-01-0,2022-06,lots,2022-07-09\n")
+        file.write("unit-01-1,2022-06,-5,2022-07-09\n")  # refunds exceeded sales, which is no fault
     run, _ = release(survey, through="validate")
     assert list(run.read("core_quarantine").cause) == ["the unit is in no sample", "it cannot be read as a number"]
 
@@ -129,3 +133,12 @@ def test_a_newer_format_is_refused_and_an_older_one_backed_up(survey, tmp_path, 
 def test_an_unknown_setting_suggests_the_nearest():
     with pytest.raises(Refusal, match="'variance.replicats'. Did you mean 'replicates'"):
         parse_settings({"variance": {"replicats": 5}})
+
+
+def test_check_names_a_wrong_pin_and_stores_nothing(survey):
+    before = (survey / "warehouse.duckdb").read_bytes()
+    with (survey / "survey.toml").open("a") as file:
+        file.write('[seasonal.x13.01]\n"x11.seasonalma" = "s3x4"\n')
+    with pytest.raises(Refusal, match="x11.seasonalma"):
+        app(["check", str(survey)], standalone_mode=False)
+    assert (survey / "warehouse.duckdb").read_bytes() == before

@@ -287,6 +287,17 @@ def test_a_lost_version_is_refused_until_it_is_given_up(office):
     assert office.sales(THEN) == USUAL | {7: 10_000}
 
 
+def test_a_lost_version_can_be_put_back_under_a_spare_name(office):
+    office.deliver("returns.csv", returns(6, sales=2100))
+    office.take_in()
+    office.publish("2022-07")
+    office.lose_warehouse()
+    office.deliver("returns-spare.csv", returns(4, 5, 6))
+    office.take_in()
+    assert office.sales(THEN) == USUAL and office.sales() == USUAL | {6: 10_500}
+    assert not read_inbox(office.folder, office.run.settings)
+
+
 def test_older_manifests_do_for_a_rebuild_unless_a_stamp_is_needed(office):
     shutil.rmtree(office.folder / "releases")
     office.publish(old=True)

@@ -29,6 +29,7 @@ class Verdict:
     added: dict[str, pa.Table]
     tables: dict[str, pd.DataFrame]
     pages: dict[str, str]
+    industries: list[str]  # of the sample
 
 
 def check_delivery(run: Context, *, keep: bool = True) -> Verdict:
@@ -52,7 +53,7 @@ def check_delivery(run: Context, *, keep: bool = True) -> Verdict:
         note_unused(run, tables["core_unused"])
         _note_inbox(run, stage, ledger)
         _note_kept_readings(run, ledger)
-        return Verdict(stage.staged(), tables, admission.pages)
+        return Verdict(stage.staged(), tables, admission.pages, list(sample.industry.unique()))
 
 
 def _checked_sample(run: Context, stage: Session) -> pd.DataFrame:

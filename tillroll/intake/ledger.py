@@ -95,12 +95,12 @@ class Ledger:
         """A file's entries, with those of the names that it had before. A name that left the inbox with the same
         content as the file has had is taken for such a name.
         """
-        places, hashes = list(self._places.get(name, [])), {file_hash}
+        places, wanted = list(self._places.get(name, [])), {(dataset, file_hash)}
         gone = [own for other, own in self._places.items() if other != name and other not in self.present]
         while True:
-            hashes |= {self.entries[place].file_hash for place in places}
+            wanted |= {(dataset, self.entries[place].file_hash) for place in places}
             ends = [(own, self.entries[own[-1]]) for own in gone]
-            former = [own for own, last in ends if last.dataset == dataset and last.file_hash in hashes]
+            former = [own for own, last in ends if (last.dataset, last.file_hash) in wanted and last.kind != "unread"]
             if not former:
                 return [self.entries[place] for place in sorted(places)]
             places += [place for own in former for place in own]
@@ -114,6 +114,9 @@ class Ledger:
                 found[name] = self.lineage(self.entries[self._places[name][-1]].dataset, name)
                 claimed |= {entry.file for entry in found[name]}
         return found
+
+    def is_published(self, entry: Entry) -> bool:
+        return entry.file_hash in self._published
 
     def settings_of(self, entry: Entry, settings: Settings) -> Settings:
         """The settings under which a version is read: once it has been published, those that it was read under."""

@@ -137,6 +137,8 @@ def _new_entry(ledger: Ledger, name: str, content: str, settings: Settings, code
     reading = reading_of(under(settings, {"columns": {}, "reading": {}}) if from_desk(name) else settings, dataset)
     entry = Entry(dataset, name, content, reading=reading, released=ledger.released)
 
+    if lineage and lineage[-1].kind == "unread" and lineage[-1].file_hash == content:
+        return None
     ends = [place for place, own in enumerate(lineage) if own.ends_file]
     versions = [own for own in lineage[ends[-1] + 1 if ends else 0 :] if own.kind == "read"]
     if ends and not versions:

@@ -21,6 +21,7 @@ def replayed(ledger: Ledger, hashes: Mapping[str, str]) -> Plan:
     """Each missing entry as it was made, with its own day and settings. `hashes` are those of the inbox."""
     plan, sources = Plan(), {(ledger.present[name].name, content): name for name, content in hashes.items()}
     later_entries = ledger.missing + ledger.pending
+    names = {entry.file for entry in ledger.stored + ledger.missing}
     for place, entry in enumerate(ledger.missing):
         if entry.kind != "read":
             plan.entries.append((entry, ""))
@@ -35,6 +36,10 @@ def replayed(ledger: Ledger, hashes: Mapping[str, str]) -> Plan:
             plan.entries.append((replace(entry, kind="unread"), ""))
         elif source and (entry.ingested or not given_up):
             plan.entries.append((entry, source))
+            if source not in names and any(own.kind == "read" for own in later):
+                # An earlier version that was put back under a spare name must not count as a file of its own.
+                plan.entries.append((Entry(entry.dataset, source, entry.file_hash, "unread"), ""))
+                names.add(source)
         else:
             plan.entries.append((replace(entry, kind="lost"), ""))
             if not given_up:

@@ -42,7 +42,7 @@ class Replacement:
         self._leave_out_retracted()
         versions = [own for own in self.lineage if own.kind == "read"]
         if versions and not self.file.replayed:
-            self._check_settings(versions[-1])
+            self._check_settings(versions)
             self._check_last_figure(versions[-1])
             self._check_size()
         self.stage.execute(self._sql("stage_rows"))
@@ -81,15 +81,15 @@ class Replacement:
                 self.stage.execute(f"DELETE FROM delivered WHERE {of_month}", month=month)
                 self.run.note(f"{self.file.name}: {month} is as it was when retracted, and still does not count.")
 
-    def _check_settings(self, last: Entry) -> None:
+    def _check_settings(self, versions: list[Entry]) -> None:
         """Settings that changed for the sake of new figures must not multiply those that were published."""
-        name, dataset, settings = self.file.name, self.file.dataset, self.run.settings
+        name, dataset, last = self.file.name, self.file.dataset, versions[-1]
         if last.file_hash == self.entry.file_hash and last.reading not in ("", self.entry.reading):
             self.run.note(f"{name} was read again, because its [columns] or [reading] settings changed.", "warning")
-        if (
-            not dataset.measure
-            or reading_of(self.ledger.settings_of(last, settings), dataset.name) == self.entry.reading
-        ):
+        published = [
+            self.ledger.settings_of(own, self.run.settings) for own in versions if self.ledger.is_published(own)
+        ]
+        if not (dataset.measure and published) or reading_of(published[-1], dataset.name) == self.entry.reading:
             return
         same_key = " AND ".join(f"held.{own} IS NOT DISTINCT FROM delivered.{own}" for own in dataset.key)
         ratio = self.stage.query(
