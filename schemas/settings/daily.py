@@ -16,7 +16,9 @@ class Daily(Section):
     """The `[daily]` table."""
 
     log: bool = Field(True, description="Fit logarithms, where a series has no negative value.")
-    trend: Literal["constant", "linear", "stochastic"] = Field("linear", description="The freest trend to try.")
+    trend: Literal["auto", "constant", "linear", "stochastic"] = Field(
+        "auto", description="`auto` lets the level wander and shift; the others are the paper's."
+    )
     weekly: Literal["auto", "atomic", "single"] = Field("auto", description="Three weekly components, one, or by AIC.")
     holidays: list[str] | None = Field(
         None, description="Each as `name` or `name:before:after`; by default the country's."

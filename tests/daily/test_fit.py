@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 from scipy.stats import f_oneway
 
 from tests.daily.series import EFFECTS, VARIANCES, simulate
 from tillroll.methods import fit_daily
 from tillroll.methods.daily import choose_holidays
-from tillroll.methods.daily.spectrum import VISIBLE_PEAK, weekly_peak
+from tillroll.methods.daily.spectrum import VISIBLE_PEAK, spectrum, weekly_peak
 from tillroll.methods.daily.tracking import monthly_sums
 from tillroll.methods.daily.windows import monthly_regressor
 
@@ -63,11 +64,46 @@ def test_a_stochastic_trend_follows_a_long_swing_and_leaves_the_seasons():
     assert (fit.components.trend - truth.trend - swing).std() < 0.02
 
 
-def test_a_change_of_level_in_the_annual_cycle_is_a_warning():
+def test_under_the_papers_model_a_change_of_level_in_the_annual_cycle_is_a_warning():
     sales, _ = simulate(7, variances=VARIANCES | {"annual": 0})
     assert fit_daily(sales, **PLAIN).warnings() == []
     sales["2014-06":] *= 1.5
     assert "lasting changes of level" in fit_daily(sales, **PLAIN).warnings()[0]
+
+
+@pytest.mark.parametrize("days_taken", [1, 120])
+def test_the_adjusted_series_keeps_a_lasting_fall_and_loses_a_sharp_season(days_taken):
+    days = pd.date_range("2019-01-01", "2022-12-31")
+    level = 1 - 0.25 * ((days - pd.Timestamp("2020-06-30")).days / days_taken).to_numpy().clip(0, 1)
+    truth = pd.Series(1000 * level * np.random.default_rng(3).lognormal(0, 0.02, len(days)), days)
+    season = 0.4 * np.exp(-(((days.day_of_year - 340) / 10) ** 2)) + 0.2 * (days.day_of_week == 5)
+    fit = fit_daily(truth * np.exp(season), holidays=[])
+    adjusted = fit.components.adjusted
+    assert adjusted["2021"].mean() / adjusted["2019"].mean() == pytest.approx(0.75, abs=0.005)
+    assert np.log(adjusted / truth).std() < (0.006 if days_taken == 1 else 0.025)
+    assert ("shift 2020-07-01" in fit.effects.index) == (days_taken == 1)
+    assert fit.warnings() == [] and fit.harmonics > 8 and fit.ljung_box(28) > 0.01
+
+
+def test_the_residuals_show_what_the_model_lacks():
+    sales, _ = simulate(2, 500)
+    assert fit_daily(sales, **PLAIN).ljung_box(28) > 0.05
+    assert fit_daily(sales * np.exp(0.04 * (-1) ** np.arange(500)), **PLAIN).ljung_box(28) < 1e-6
+
+
+def test_the_spectrum_of_a_known_autoregression():
+    values = lfilter([1], [1, -0.6], np.random.default_rng(1).normal(0, 2, 60_000))
+    decibels = spectrum(values)
+    exact = 10 * np.log10(4 / (1 - 1.2 * np.cos(2 * np.pi * decibels.index / 365.25) + 0.36))
+    assert list(decibels) == pytest.approx(list(exact), abs=0.8)
+
+
+def test_a_holidays_regressor_has_a_long_run_mean_of_zero():
+    (eve,) = choose_holidays(["easter:8:-1"])
+    assert eve.long_run_mean() == pytest.approx(8 / 365.25)
+    assert eve.monthly(pd.period_range("1950-03", "2099-03", freq="M"))[::12].mean() == pytest.approx(0)
+    fit = fit_daily(simulate(1, 400)[0], **PLAIN | {"holidays": [eve]})
+    assert fit.components.holiday.iloc[0] == pytest.approx(-fit.effects.estimate["easter"] * 8 / 365.25)
 
 
 @settings(max_examples=5)

@@ -29,8 +29,9 @@ def command(
     ] = None,
     find_outliers: Annotated[bool, typer.Option(help="Search for additive outliers.")] = True,
     trend: Annotated[
-        Literal["constant", "linear", "stochastic"], typer.Option(help="The freest trend to try.")
-    ] = "linear",
+        Literal["auto", "constant", "linear", "stochastic"],
+        typer.Option(help="auto lets the level wander and shift; the others are the paper's."),
+    ] = "auto",
     weekly: Annotated[
         Literal["auto", "atomic", "single"], typer.Option(help="Three components, one, or by AIC.")
     ] = "auto",

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.daily import DailyFit
-from tillroll.methods.daily.spectrum import WEEKLY_CYCLES, weekly_peak
+from tillroll.methods.daily.spectrum import WEEKLY_CYCLES, spectrum, weekly_peak
+from tillroll.methods.residuals import autocorrelations
 from tillroll.publishing.charts import colours, lines, plain
 from tillroll.publishing.page import GREY, PALETTE, Block, Chart, Section, Table, Text, render
 
 LONG_VIEW, CLOSE_VIEW = 4 * 365, 12 * 7  # days
+LAGS = (7, 28)
 
 
 def effects_table(effects: pd.DataFrame, log: bool, caption: str) -> Table:
@@ -51,7 +53,7 @@ def daily_page(name: str, fit: DailyFit) -> str:
             "Holiday effects",
             [effects_table(tried[tried.kind == "holiday"], fit.log, "Effect on each day of the window")],
         ),
-        Section("Spectra", [_spectra(fit.spectra)]),
+        Section("Checks of the fit", _checks(fit)),
         Section(
             "Components",
             [
@@ -71,8 +73,16 @@ def daily_page(name: str, fit: DailyFit) -> str:
         Section(
             "Model",
             [
-                Table(forms, f"Log likelihood {fit.loglik:,.1f}, AIC {fit.aic:,.1f}", {"Variance": ".3g"}),
-                *[effects_table(tried[tried.kind == "trend"], fit.log, "Level at mid-series and slope a year")]
+                Table(
+                    forms,
+                    f"Annual waves {fit.harmonics}, log likelihood {fit.loglik:,.1f}, AIC {fit.aic:,.1f}",
+                    {"Variance": ".3g"},
+                ),
+                *[
+                    effects_table(
+                        tried[tried.kind == "trend"], fit.log, "Level at mid-series, slope a year, and lasting shifts"
+                    )
+                ]
                 * bool((tried.kind == "trend").any()),
                 *[
                     Section(
@@ -95,17 +105,48 @@ def _adjusted(caption: str, days: pd.DataFrame) -> Chart:
     return replace(chart, spec={"layer": [only[0] | {"mark": line["mark"] | {"strokeWidth": 0.7}}, band, only[1]]})
 
 
-def _spectra(spectra: pd.DataFrame) -> Chart:
+def _checks(fit: DailyFit) -> list[Block]:
+    residuals = fit.residuals.dropna()
+    correlations, _ = autocorrelations(fit.residuals.to_numpy(), min(LAGS[-1], len(residuals) // 2))
+    checks = [(f"Ljung-Box p, up to {lags} days", fit.ljung_box(lags), "over 0.05") for lags in LAGS]
+    checks += [("Skewness", residuals.skew(), "near 0"), ("Excess kurtosis", residuals.kurt(), "near 0")]
+    bounds = {
+        "data": {"values": [{"correlation": sign * 1.96 / len(residuals) ** 0.5} for sign in (-1, 1)]},
+        "mark": {"type": "rule", "color": PALETTE[1], "strokeDash": [3, 3]},
+        "encoding": {"y": (y := plain("correlation", "Autocorrelation", zero=True))},
+    }
+    bars = {"mark": {"type": "bar", "color": PALETTE[0]}, "encoding": {"x": plain("lag", "Days apart"), "y": y}}
+    by_lag = pd.DataFrame({"lag": 1 + np.arange(len(correlations)), "correlation": correlations})
+    parts = pd.DataFrame({name: spectrum(fit.components[name].to_numpy()) for name in ("annual", "weekly")})
+    marks = "Dashes mark once a year, once a month, and once, twice and three times a week"
+    return [
+        Text(
+            "A residual is the error of a day's forecast from the days before, over its standard error. Real series "
+            "often keep some autocorrelation, which makes the bands too narrow. The adjustment is sound if the "
+            "adjusted series has no weekly peak, and each component has peaks at its own frequencies alone.",
+            "note",
+        ),
+        Table(
+            pd.DataFrame(checks, columns=["Check", "Value", "For normal white noise"]), "Residuals", {"Value": ".3f"}
+        ),
+        lines("Residuals", fit.residuals.tail(LONG_VIEW).to_frame("residual")),
+        Chart("Their autocorrelations, with the 95% bounds of white noise", by_lag, {"layer": [bars, bounds]}),
+        _spectra(f"Spectra before and after adjustment. {marks}", fit.spectra[["adjusted", "sales"]]),
+        _spectra("Spectra of the annual and weekly components", parts),
+    ]
+
+
+def _spectra(caption: str, spectra: pd.DataFrame) -> Chart:
     x = plain("cycles", "Cycles a year", nice=False)
     marks = {
         "data": {"values": [{"cycles": float(cycles)} for cycles in (1, 12, *WEEKLY_CYCLES)]},
         "mark": {"type": "rule", "color": PALETTE[1], "strokeDash": [3, 3]},
         "encoding": {"x": x},
     }
-    colour = colours("series", ["adjusted", "sales"], (PALETTE[0], GREY))
+    colour = colours("series", list(spectra), (PALETTE[0], GREY))
     curves = {"mark": "line", "encoding": {"x": x, "y": plain("value", "Decibels"), "color": colour}}
     return Chart(
-        "Before and after adjustment. Dashes mark once a year, once a month, and once, twice and three times a week",
+        caption,
         spectra.reset_index().melt("cycles", var_name="series"),
         {"layer": [marks, curves]},
     )

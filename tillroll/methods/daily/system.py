@@ -24,6 +24,10 @@ class Component:
     name: str
     frequencies: tuple[float, ...]
 
+    @property
+    def order(self) -> int:
+        return len(self.polynomial()) - 1
+
     def polynomial(self) -> Floats:
         product = np.ones(1)
         for frequency in self.frequencies:
@@ -38,8 +42,7 @@ class Component:
 
     def penalty(self, days: int) -> Floats:
         """The lower bands of D'D, where D differences a series."""
-        polynomial = self.polynomial()
-        order = len(polynomial) - 1
+        polynomial, order = self.polynomial(), self.order
         bands = np.zeros((order + 1, days))
         for lag in range(order + 1):
             bands[lag, : days - lag] = np.convolve(
@@ -48,7 +51,18 @@ class Component:
         return bands
 
 
+class Walk(Component):
+    """A random walk, which is differenced once."""
+
+    def polynomial(self) -> Floats:
+        return np.array([1.0, -1.0])
+
+    def basis(self, days: int) -> Floats:
+        return np.ones((days, 1))
+
+
 TREND = Component("trend", (0.0,))
+WALK = Walk("trend", ())
 ANNUAL = Component("annual", (2 * np.pi / YEAR,))
 WEEKLY = Component("weekly", tuple(2 * np.pi * k / 7 for k in (1, 2, 3)))
 ATOMS = tuple(Component(f"weekly_{k}", (w,)) for k, w in enumerate(WEEKLY.frequencies, start=1))
@@ -71,7 +85,7 @@ class System:
         self.sample, self.components, days = sample, components, len(sample.y)
         self.moving = [own for own in components if own.name in stochastic]
         fixed = [own for own in components if own.name not in stochastic]
-        self.owners = [own.name for own in fixed for _ in range(2 * len(own.frequencies))]
+        self.owners = [own.name for own in fixed for _ in range(own.order)]
         self.columns = np.column_stack([*(own.basis(days) for own in fixed), sample.regressors])
         self.seen, pins = np.isfinite(sample.y), np.array(sample.pins, dtype=int)
         self.loads = np.outer(self.seen, np.ones(len(self.moving)))
@@ -91,10 +105,10 @@ class System:
                 self.bands[row - column, column::width] = self.loads[:, row] * self.loads[:, column]
 
         # Integrating out the starting values gives the density of the differenced series, but for this Jacobian.
-        order = sum(2 * len(own.frequencies) for own in components)
+        order = sum(own.order for own in components)
         self.count = int(self.seen.sum()) + len(pins) - order
         self.jacobian = np.linalg.slogdet(np.hstack([own.basis(order) for own in components]))[1] - sum(
-            np.linalg.slogdet(own.basis(2 * len(own.frequencies)))[1] for own in self.moving
+            np.linalg.slogdet(own.basis(own.order))[1] for own in self.moving
         )
 
     def factor(self, ratios: Floats) -> Floats:
@@ -146,6 +160,15 @@ class Solution:
         """The coefficients of the sample's regressors, and their covariance."""
         start = len(self.system.owners)
         return self.coefficients[start:], self.variance * self.unscaled[start:, start:]
+
+    def t_if_added(self, regressors: Floats) -> Floats:
+        """The t-statistic that each column would have, alone, at these variances."""
+        system = self.system
+        columns = regressors * system.seen[:, None]
+        white = system.whiten(self.factor, columns)
+        cross = system.design.T @ columns - self.white.T @ white
+        new = (columns**2).sum(axis=0) - (white**2).sum(axis=0) - (cross * (self.unscaled @ cross)).sum(axis=0)
+        return np.where(new > 1e-6, columns.T @ self.residuals / np.sqrt(self.variance * new.clip(1e-6)), 0)
 
 
 class Extraction:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from tillroll.methods.common import Bools, Floats
 from tillroll.methods.daily.days import FEWEST_DAYS
+from tillroll.methods.daily.model import SIGNIFICANT
 from tillroll.methods.daily.windows import Holiday
 
 RECENT_DAYS = 4 * 364
 LEVEL_DAYS = 35  # whole weeks
 ROUNDS = 8
-SIGNIFICANT = 1.96
 
 
 def day_weights(series: pd.Series, holidays: Iterable[Holiday], first: date, last: date) -> pd.Series | None:

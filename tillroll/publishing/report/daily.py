@@ -14,6 +14,7 @@ COLUMNS = {
     "stochastic": "Stochastic",
     "peak_before": "Weekly peak before, dB|.1f",
     "peak_after": "After, dB|.1f",
+    "ljung_box_p": "Residuals' Ljung-Box p|.2f",
     "months": "Months compared|.0f",
     "coverage": "Share of survey, %|.1f",
     "correlation": "Correlation of changes|.2f",
@@ -27,7 +28,7 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
     if models.empty:
         return None
     days, effects, survey = read("core_daily_components"), read("core_daily_effects"), read("core_series")
-    seasonal = read("core_seasonal")
+    seasonal = read("core_seasonal").query("valuation == 'value'")
     verdicts = dict.fromkeys(read("core_daily_regressors").industry, "offered, not kept")
     verdicts |= dict.fromkeys(seasonal.industry[seasonal.regressors.str.contains("daily-holidays", na=False)], "kept")
     rows, details = [], []
