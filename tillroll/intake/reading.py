@@ -22,7 +22,8 @@ from tillroll.warehouse import Session, Warehouse, dataset_sql
 from tillroll.warehouse.staging import staging
 
 READERS = 3  # files that are read at once
-CODE_LISTS = ("sample", "areas")  # read first, since other files are checked against their codes
+# Read first, since other files are checked against their codes.
+CODE_LISTS = {"sample": ("unit_id", "firm_id", "industry"), "areas": ("area",)}
 CHECKED_UNITS = ("returns", "overrides", "successions")  # tax files may well cover more units than the sample
 WITH_SUMS = ("panel_sales", "tax_totals", "benchmarks", "prices")  # these may name an aggregate
 DESK = re.compile(r"overrides/desk-[^/]*")  # files that the analyst's desk writes, in a form of its own
@@ -55,7 +56,7 @@ class Delivered:
 def read_inbox(folder: Path, settings: Settings) -> list[Delivered]:
     """What the warehouse has lost, and then the files that are new or changed, in the order in which to store them."""
     with staging(Warehouse(folder / "warehouse.duckdb")) as stored:
-        ledger, codes = Ledger(folder, stored), _stored_codes(stored, settings)
+        ledger, codes = Ledger(folder, stored), _stored_codes(stored)
     glimpses = {name: Glimpse.of(ledger.inbox / name) for name in ledger.present}
     with ThreadPoolExecutor(READERS) as pool:
         hashes = dict(zip(glimpses, pool.map(file_hash, [own.path for own in glimpses.values()]), strict=True))
@@ -78,8 +79,8 @@ def read_inbox(folder: Path, settings: Settings) -> list[Delivered]:
                     own = reading_of(ledger.settings_of(file.entry, settings), file.entry.dataset)
                     file.entry = replace(file.entry, reading=own)
             list(pool.map(lambda file: _read(file, settings, codes), files))
-            for file in files if first else []:
-                for column in {"unit_id", "firm_id", "area"} & set(file.parsed.rows):
+            for file in files:
+                for column in set(CODE_LISTS.get(file.entry.dataset, ())) & set(file.parsed.rows):
                     codes[column].update(file.parsed.rows[column].dropna().unique())
     # An undated file with no months replaces all that its lost versions held.
     dated = {file.name for file in restored + delivery if {"received", "month"} & set(file.parsed.rows)}
@@ -121,13 +122,12 @@ def read_file(
     return parsed
 
 
-def _stored_codes(stored: Session, settings: Settings) -> Codes:
+def _stored_codes(stored: Session) -> Codes:
     def distinct(dataset: str, column: str) -> set[str]:
         versions = dataset_sql("versions", DATASETS[dataset])
         return set(stored.query(f"SELECT DISTINCT {column} FROM ({versions}) WHERE until IS NULL")[column])
 
-    units = {column: distinct("sample", column) for column in ("unit_id", "firm_id")}
-    return units | {"area": distinct("areas", "area"), "industry": set(settings.industries)}
+    return {column: distinct(dataset, column) for dataset, columns in CODE_LISTS.items() for column in columns}
 
 
 def _new_entry(ledger: Ledger, name: str, content: str, settings: Settings, codes: Codes) -> Entry | None:
@@ -162,7 +162,9 @@ def _read(file: Delivered, settings: Settings, codes: Codes) -> None:
         return
     own, path = under(settings, json.loads(file.entry.reading)), file.glimpse.path
     file.known = _known(file.entry.dataset, codes, settings)
-    aliases = {"a": codes["area"], "b": codes["area"], "successor_id": codes["unit_id"]}
+    aliases = {"a": codes["area"], "b": codes["area"], "successor_id": codes["unit_id"], "industry": set()}
+    if file.entry.dataset != "sample":
+        aliases["industry"] = codes["industry"] | _sums(file.entry.dataset, settings)
     try:
         file.parsed = read_file(path, file.name, file.dataset, own, {**codes, **aliases, **file.known})
         file.open_row = open_figure(path, file.name, file.dataset, file.parsed, own)
@@ -176,7 +178,11 @@ def _known(dataset: str, codes: Codes, settings: Settings) -> dict[str, Collecti
     units = [name for name in ("unit_id", "successor_id") if name in names and dataset in CHECKED_UNITS]
     known: dict[str, Collection[str]] = dict.fromkeys(units, codes["unit_id"])
     if settings.industries and "industry" in names:
-        known["industry"] = codes["industry"] | ({"total", *settings.aggregates} if dataset in WITH_SUMS else set())
+        known["industry"] = set(settings.industries) | _sums(dataset, settings)
     if codes["area"] and dataset in ("frame", "panel_sales"):
         known["area"] = codes["area"]
     return known
+
+
+def _sums(dataset: str, settings: Settings) -> set[str]:
+    return {"total", *settings.aggregates} if dataset in WITH_SUMS else set()
