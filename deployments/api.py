@@ -75,7 +75,7 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-def _origins(settings: "Settings", port: int) -> list[str]:
+def allowed_origins(settings: "Settings", port: int) -> list[str]:
     """Our own, and those that Prefect's setting names. Its default, which is every origin, does not count."""
     api = settings.server.api
     named = api.cors_allowed_origins.split(",") if "cors_allowed_origins" in api.model_fields_set else []
@@ -101,7 +101,7 @@ async def _serve(port: int) -> None:
         # Routes are built when they are first searched. This searches all, so that no run's request waits for it.
         async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
             await client.get(f"http://{HOST}/api/no-such-route")
-        guarded = SameOrigin(Patient(app), _origins(settings, port))
+        guarded = SameOrigin(Patient(app), allowed_origins(settings, port))
         server = uvicorn.Server(uvicorn.Config(guarded, host=HOST, port=port, log_level="warning"))
         serving = asyncio.create_task(server.serve())
         while not (server.started or serving.done()):
