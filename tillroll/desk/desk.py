@@ -1,6 +1,6 @@
 """What one request works with."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +14,8 @@ from tillroll.desk.decisions import Ledger
 from tillroll.desk.runs import Runs
 from tillroll.desk.survey import Survey
 from tillroll.desk.worklist import open_cases
+from tillroll.publishing.outline import outline
+from tillroll.publishing.wording import month_name
 from tillroll.tables.desk_snapshot import Snapshot
 
 TEMPLATES = Environment(
@@ -23,9 +25,9 @@ TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-TEMPLATES.filters.update(number=formats.number, short=formats.short, month=formats.month_name)
+TEMPLATES.filters.update(number=formats.number, short=formats.short, month=partial(month_name, form="%b %Y"))
 TEMPLATES.tests["given"] = pd.notna
-TEMPLATES.globals["address"] = formats.address
+TEMPLATES.globals.update(address=formats.address, outline=outline)
 
 
 class Desk:

@@ -23,9 +23,5 @@ def short(value: float | None, sign: str = "") -> str:
     return number(value / size, f"{sign}.3g" if unit else f"{sign}.0f", unit)
 
 
-def month_name(month: str) -> str:
-    return pd.Period(month, "M").strftime("%b %Y")
-
-
 def address(path: str, **query: object) -> str:
     return f"{path}?{urlencode({name: value for name, value in query.items() if value})}"

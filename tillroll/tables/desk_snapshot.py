@@ -53,15 +53,14 @@ def write_snapshot(run: Context, units: pd.DataFrame, queue: pd.DataFrame, overr
     about = {
         "month": str(run.month),
         "as_of": str(run.as_of),
-        "titles": dict(run.hierarchy.titles),
-        "aggregates": dict(run.hierarchy.aggregates),
+        "hierarchy": vars(run.hierarchy),
         "advance": len(run.read("core_advance", "industry")) > 0,
     }
     path = snapshot_path(run.folder)
     path.parent.mkdir(mode=0o770, exist_ok=True)
     partial = path.with_suffix(f".{os.getpid()}")
     with ZipFile(partial, "w") as archive:
-        archive.writestr("about.json", json.dumps(about))
+        archive.writestr("about.json", json.dumps(about, default=sorted))
         for name, table in tables.items():
             archive.writestr(f"{name}.parquet", table.to_parquet(index=False, use_dictionary=False))
     partial.replace(path)
