@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 import pandas as pd
 from pydantic import AfterValidator, BaseModel, Field
 
+from tillroll import limits
 from tillroll.desk.decisions import Decision
 from tillroll.errors import MONTH_PATTERN, Refusal
 
-LONGEST, LARGEST = 1000, 1e15
+LONGEST = 1000  # characters
 NUMBER = re.compile(r"-?(\d+|\d{1,3}(,\d{3})+)(\.\d+)?")
 
 Month = Annotated[str, Field(pattern=MONTH_PATTERN)]
@@ -72,6 +73,6 @@ class Approval(Release):
 
 def _number(text: str) -> float:
     plain = "".join(text.split())
-    if not NUMBER.fullmatch(plain) or abs(number := float(plain.replace(",", ""))) >= LARGEST:
+    if not NUMBER.fullmatch(plain) or abs(number := float(plain.replace(",", ""))) >= limits.AMOUNT:
         raise Refusal("Give the month's sales as a number, such as 12500 or 12,500.50.")
     return number

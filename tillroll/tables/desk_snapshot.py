@@ -14,7 +14,7 @@ from tillroll.methods.hierarchy import Hierarchy
 from tillroll.runtime.context import Context
 from tillroll.tables.unit_months import MONTHS
 
-FORMAT = 1  # in the file's name, so that one of another shape is made afresh
+FORMAT = 2  # in the file's name, so that one of another shape is made afresh
 UNITS = [
     *("unit_id", "month", "firm_id", "industry", "in_force", "weight", "scale", "counted", "level"),
     *("reported", "edited", "used", "late", "source", "edit", "treatment", "override", "imputation_se"),
@@ -53,14 +53,16 @@ def write_snapshot(run: Context, units: pd.DataFrame, queue: pd.DataFrame, overr
     about = {
         "month": str(run.month),
         "as_of": str(run.as_of),
-        "hierarchy": vars(run.hierarchy),
+        "titles": dict(run.hierarchy.titles),
+        "aggregates": dict(run.hierarchy.aggregates),
+        "aside": sorted(run.hierarchy.aside),
         "advance": len(run.read("core_advance", "industry")) > 0,
     }
     path = snapshot_path(run.folder)
     path.parent.mkdir(mode=0o770, exist_ok=True)
     partial = path.with_suffix(f".{os.getpid()}")
     with ZipFile(partial, "w") as archive:
-        archive.writestr("about.json", json.dumps(about, default=sorted))
+        archive.writestr("about.json", json.dumps(about))
         for name, table in tables.items():
             archive.writestr(f"{name}.parquet", table.to_parquet(index=False, use_dictionary=False))
     partial.replace(path)
@@ -71,5 +73,6 @@ def read_snapshot(folder: Path) -> Snapshot:
         about = json.loads(archive.read("about.json"))
         names = [name for name in archive.namelist() if name.endswith(".parquet")]
         tables = {Path(name).stem: pd.read_parquet(BytesIO(archive.read(name))) for name in names}
-    hierarchy = Hierarchy(about["titles"], {code: tuple(own) for code, own in about["aggregates"].items()})
+    aggregates = {code: tuple(own) for code, own in about["aggregates"].items()}
+    hierarchy = Hierarchy(about["titles"], aggregates, frozenset(about["aside"]))
     return Snapshot(about["month"], date.fromisoformat(about["as_of"]), hierarchy, about["advance"], **tables)
