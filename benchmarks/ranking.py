@@ -70,6 +70,5 @@ if __name__ == "__main__":
     left = table.drop(columns="everything").sub(table.everything, axis=0)
     for title, own in {"the true total": table, "that with everything reviewed": left}.items():
         means = own.abs().groupby("month").mean()
-        print(
-            f"Mean absolute distance from {title}, in percent\n{pd.concat([means, means.mean().to_frame('all').T]).round(2)}\n"
-        )
+        means.loc["all"] = means.mean()
+        print(f"Mean absolute distance from {title}, in percent\n{means.round(2)}\n")
