@@ -60,7 +60,7 @@ def test_from_the_queue_to_the_site(folder, address, browser):
     expect(page.locator("#notice")).to_contain_text("Saved: replace unit-01-1")
 
     page.goto(address.replace("/?", "/unit?id=unit-04-0&month=2022-05&"))
-    page.get_by_text("Seen; change nothing").click()
+    page.get_by_text("Seen; no change").click()
     page.get_by_label("Reason").fill("No answer by telephone")
     with page.expect_navigation():
         page.get_by_role("button", name="Save").click()

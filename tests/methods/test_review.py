@@ -1,11 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 from tillroll.methods.review import witnesses
-from tillroll.methods.review.doubt import Witness, cases_that_matter, doubt_about
+from tillroll.methods.review.doubt import Witness, cases_that_matter, doubt_about, yardsticks
 from tillroll.methods.review.effects import level_scales, link_scales
 
 NAN = np.nan
@@ -51,6 +52,18 @@ def test_the_line_is_the_first_below_which_every_month_is_negligible(cases):
     sizes, months = [size for size, _ in cases], [month for _, month in cases]
     first = next(count for count in range(len(cases) + 1) if negligible(cases[count:]))
     assert cases_that_matter(sizes, months, [se[month] for month in months]) == first
+
+
+def test_the_yardstick_is_the_smaller_of_two_standard_errors():
+    rows = [
+        ("a", "level", 1000, 30),
+        ("b", "level", 2000, 30),
+        ("b", "mom", 100, 2),
+        ("c", "level", 900, 30),
+        ("c", "mom", -55, 2),
+    ]
+    figures = pd.DataFrame(rows, columns=["month", "measure", "estimate", "se"]).assign(industry="total")
+    assert dict(yardsticks(figures)) == {"a": 30, "b": 20, "c": 30}
 
 
 def test_the_usual_value_moves_with_the_industry_and_ignores_one_odd_month():

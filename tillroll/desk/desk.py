@@ -16,6 +16,7 @@ from tillroll.desk.survey import Survey
 from tillroll.desk.worklist import open_cases
 from tillroll.publishing.outline import outline
 from tillroll.publishing.wording import month_name
+from tillroll.releases import Version
 from tillroll.tables.desk_snapshot import Snapshot
 
 TEMPLATES = Environment(
@@ -49,6 +50,10 @@ class Desk:
     @cached_property
     def cases(self) -> pd.DataFrame:
         return open_cases(self.snapshot, self.ledger)
+
+    @cached_property
+    def versions(self) -> tuple[Version | None, Version | None]:
+        return self.survey.last_two_versions(self.snapshot.month)
 
     def title(self, code: str) -> str:
         return self.snapshot.hierarchy.titles.get(code, code)

@@ -4,7 +4,7 @@ from urllib.parse import urlencode
 
 import pandas as pd
 
-UNITS = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"), (1e3, " k"))
+UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
 
 def number(value: float | None, form: str = ",.0f", unit: str = "") -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from tillroll.desk.survey import Survey
+from tillroll.desk.desk import Desk
+from tillroll.desk.survey import levels_of, unit_values_of
 from tillroll.methods.hierarchy import TOTAL
-from tillroll.tables.desk_snapshot import Snapshot
 
 MEASURES = {"mom": "on the month before", "yoy": "on a year before", "revision": "since the last version"}
 LAGS = {"mom": 1, "yoy": 12, "revision": 0}
@@ -40,12 +40,12 @@ class Movement:
         return all((code in self.before) == (code in self.after) for code in industries)
 
 
-def movement(survey: Survey, snapshot: Snapshot, month: str, measure: str, adjustment: str) -> Movement:
+def movement(desk: Desk, month: str, measure: str, adjustment: str) -> Movement:
     """Unadjusted levels are the newest run's. Adjusted ones, and both sides of a revision, are those of versions."""
-    newest, earlier = survey.last_two_versions(snapshot.month)
+    newest, earlier = desk.versions
     revision = measure == "revision"
-    after = survey.levels(newest, adjustment) if revision or adjustment == "adjusted" else snapshot.levels
-    before = survey.levels(earlier, adjustment) if revision else after
+    after = levels_of(newest, adjustment) if revision or adjustment == "adjusted" else desk.snapshot.levels
+    before = levels_of(earlier, adjustment) if revision else after
     months = str(pd.Period(month, "M") - LAGS[measure]), month
     sides = (
         rows[rows.month == own].set_index("industry").estimate.dropna()
@@ -54,37 +54,40 @@ def movement(survey: Survey, snapshot: Snapshot, month: str, measure: str, adjus
     return Movement(month, measure, adjustment, *sides)
 
 
-def headline(survey: Survey, snapshot: Snapshot, code: str = TOTAL) -> dict[str, dict[tuple[str, str], Movement]]:
+def headline(desk: Desk, code: str = TOTAL) -> dict[str, dict[tuple[str, str], Movement]]:
     """The movements that a code has in each open month, by measure and adjustment."""
-    months = sorted(set(snapshot.levels.month), reverse=True)[:3]
+    months = sorted(set(desk.snapshot.levels.month), reverse=True)[:3]
     kinds = [(measure, adjustment) for measure in MEASURES for adjustment in ("adjusted", "unadjusted")]
-    found = {month: {kind: movement(survey, snapshot, month, *kind) for kind in kinds} for month in months}
+    found = {month: {kind: movement(desk, month, *kind) for kind in kinds} for month in months}
     return {month: {kind: own for kind, own in row.items() if own.has(code)} for month, row in found.items()}
 
 
-def by_industry(snapshot: Snapshot, moved: Movement, code: str) -> pd.DataFrame:
+def by_industry(desk: Desk, moved: Movement, code: str) -> pd.DataFrame:
     """`part` is each industry's change. A last row without a code has anything that they leave unexplained."""
-    codes = [own for own in snapshot.hierarchy.members(code) if own in moved.before or own in moved.after]
+    codes = [own for own in desk.snapshot.hierarchy.members(code) if own in moved.before or own in moved.after]
     rows = pd.DataFrame({"code": codes, "part": list(map(moved.change, codes))})
     rows = rows.assign(
-        label=rows.code.map(snapshot.hierarchy.titles),
+        label=rows.code.map(desk.snapshot.hierarchy.titles),
         before=rows.code.map(moved.before),
         after=rows.code.map(moved.after),
     )
     return _completed(_largest_first(rows), {"Adjusting the aggregate on its own": None}, moved, code)
 
 
-def by_unit(survey: Survey, snapshot: Snapshot, moved: Movement, industry: str) -> pd.DataFrame:
+def by_unit(desk: Desk, moved: Movement, industry: str) -> pd.DataFrame:
     """The units with the largest parts, then rows without a code for the rest. Together they are the whole change."""
-    plain = movement(survey, snapshot, moved.month, moved.measure, "unadjusted")
-    units = snapshot.units[(snapshot.units.industry == industry) & snapshot.units.in_force]
+    plain = movement(desk, moved.month, moved.measure, "unadjusted")
+    units = desk.snapshot.units[(desk.snapshot.units.industry == industry) & desk.snapshot.units.in_force]
     now = units[units.month == moved.month].set_index("unit_id")
     if moved.measure == "revision":
-        then = survey.unit_values(survey.last_two_versions(snapshot.month)[1], moved.month)
+        then = unit_values_of(desk.versions[1], moved.month)
         before, parts = then, now.scale * (now.used - then.reindex(now.index))
     else:
         then = units[units.month == moved.base_month].set_index("unit_id")
-        before, parts = then.used, _parts(then, now, linked=snapshot.advance and moved.month == snapshot.month)
+        before, parts = (
+            then.used,
+            _parts(then, now, linked=desk.snapshot.advance and moved.month == desk.snapshot.month),
+        )
     parts = parts[parts.abs() > 0]
     rows = pd.DataFrame({"part": parts, "before": before, "after": now.used, "source": now.source}).loc[parts.index]
     rows = _largest_first(rows.assign(code=rows.index, label=rows.index))

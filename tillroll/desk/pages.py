@@ -12,7 +12,7 @@ from tillroll.desk.desk import AtDesk, Desk
 from tillroll.desk.formats import address
 from tillroll.desk.forms import Month
 from tillroll.desk.preview import preview
-from tillroll.desk.survey import Unknown, months_of, row_of
+from tillroll.desk.survey import Unknown, levels_of, months_of, row_of
 from tillroll.desk.worklist import Filter
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.releases import newest_versions
@@ -89,18 +89,16 @@ def movement(
     adjustment: Literal["adjusted", "unadjusted"] | None = None,
 ) -> HTMLResponse:
     """By default the headline: the total's change in the newest month, adjusted if it is."""
-    survey, snapshot = desk.survey, desk.snapshot
+    snapshot = desk.snapshot
     if code not in snapshot.hierarchy.codes:
         raise Unknown("The newest run has no such industry.")
     for own in [adjustment] if adjustment else ["adjusted", "unadjusted"]:
-        if (moved := movements.movement(survey, snapshot, month or snapshot.month, measure, own)).has(code):
+        if (moved := movements.movement(desk, month or snapshot.month, measure, own)).has(code):
             break
     summed, parts = code in snapshot.hierarchy.aggregates, None
     if moved.has(code):
-        parts = (
-            movements.by_industry(snapshot, moved, code) if summed else movements.by_unit(survey, snapshot, moved, code)
-        )
-    table = movements.headline(survey, snapshot, code)
+        parts = movements.by_industry(desk, moved, code) if summed else movements.by_unit(desk, moved, code)
+    table = movements.headline(desk, code)
     return desk.render(
         "movements", code=code, moved=moved, parts=parts, summed=summed, table=table, measures=movements.MEASURES
     )
@@ -108,11 +106,9 @@ def movement(
 
 @router.get("/release")
 def release(desk: AtDesk) -> HTMLResponse:
-    survey, snapshot = desk.survey, desk.snapshot
-    newest, earlier = survey.last_two_versions(snapshot.month)
-    before, after = (
-        survey.levels(own, "unadjusted")[["industry", "month", "estimate", "se"]] for own in (earlier, newest)
-    )
+    snapshot = desk.snapshot
+    newest, earlier = desk.versions
+    before, after = (levels_of(own, "unadjusted")[["industry", "month", "estimate", "se"]] for own in (earlier, newest))
     both = after.merge(before, on=["industry", "month"], suffixes=("", "_before"))
     both = both.assign(change=both.estimate - both.estimate_before).sort_values("month", ascending=False, kind="stable")
     moved = both[both.change.abs() > 1e-9 * both.estimate.abs()]
@@ -120,7 +116,7 @@ def release(desk: AtDesk) -> HTMLResponse:
         "release",
         newest=newest,
         earlier=earlier,
-        latest=max(newest_versions(survey.folder), default=""),
+        latest=max(newest_versions(desk.survey.folder), default=""),
         totals=moved[moved.industry == TOTAL],
         industries=moved[moved.industry.isin(snapshot.hierarchy.industries)].sort_values(
             "change", key=abs, ascending=False

@@ -81,15 +81,17 @@ class Survey:
             return None, None
         return found[-1], found[-2] if len(found) > 1 else None
 
-    def levels(self, version: Version | None, adjustment: str) -> pd.DataFrame:
-        if version is None:
-            return pd.DataFrame(columns=["industry", "month", "estimate", "se"])
-        return _rows(version.folder / "internal/national.csv", f"measure == 'level' and adjustment == '{adjustment}'")
 
-    def unit_values(self, version: Version | None, month: str) -> pd.Series:
-        if version is None:
-            return pd.Series(dtype=float)
-        return _rows(version.folder / "internal/units.csv", f"month == '{month}'").set_index("unit_id").value
+def levels_of(version: Version | None, adjustment: str) -> pd.DataFrame:
+    if version is None:
+        return pd.DataFrame(columns=["industry", "month", "estimate", "se"])
+    return _rows(version.folder / "internal/national.csv", f"measure == 'level' and adjustment == '{adjustment}'")
+
+
+def unit_values_of(version: Version | None, month: str) -> pd.Series:
+    if version is None:
+        return pd.Series(dtype=float)
+    return _rows(version.folder / "internal/units.csv", f"month == '{month}'").set_index("unit_id").value
 
 
 @lru_cache(maxsize=16)  # a written version is never changed

@@ -6,7 +6,6 @@ from urllib.parse import urlencode
 import pandas as pd
 
 from tillroll.desk.decisions import UNDO, Ledger
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.review.doubt import cases_that_matter
 from tillroll.tables.desk_snapshot import Snapshot
 
@@ -31,9 +30,7 @@ def open_cases(snapshot: Snapshot, ledger: Ledger) -> pd.DataFrame:
     """Those that nobody has decided since the run. `matters` is false from where the rest are negligible."""
     decided, queue = {own.key for own in ledger.waiting if own.action != UNDO}, snapshot.queue
     cases = queue.loc[[key not in decided for key in zip(queue.unit_id, queue.month, strict=True)]]
-    se = snapshot.levels[snapshot.levels.industry == TOTAL].set_index("month").se.reindex(cases.month)
-    count = cases_that_matter(cases.spread, cases.month, se)
-    return cases.assign(matters=pd.RangeIndex(len(cases)) < count, se=se.to_numpy())
+    return cases.assign(matters=pd.RangeIndex(len(cases)) < cases_that_matter(cases.spread, cases.month, cases.se))
 
 
 def following(cases: pd.DataFrame, rank: float) -> pd.Series | None:

@@ -11,10 +11,11 @@ from zipfile import ZipFile
 import pandas as pd
 
 from tillroll.methods.hierarchy import Hierarchy
+from tillroll.methods.review.doubt import yardsticks
 from tillroll.runtime.context import Context
 from tillroll.tables.unit_months import MONTHS
 
-FORMAT = 2  # in the file's name, so that one of another shape is made afresh
+FORMAT = 3  # in the file's name, so that one of another shape is made afresh
 UNITS = [
     *("unit_id", "month", "firm_id", "industry", "in_force", "weight", "scale", "counted", "level"),
     *("reported", "edited", "used", "late", "source", "edit", "treatment", "override", "imputation_se"),
@@ -29,7 +30,7 @@ class Snapshot:
     hierarchy: Hierarchy
     advance: bool  # the release's own month is linked on from the month before
     units: pd.DataFrame  # in order of unit and month
-    queue: pd.DataFrame
+    queue: pd.DataFrame  # with `se`, the yardstick of each case's month
     levels: pd.DataFrame  # unadjusted, for industries and aggregates
     overrides: pd.DataFrame
     spells: pd.DataFrame
@@ -42,10 +43,11 @@ def snapshot_path(folder: Path) -> Path:
 
 def write_snapshot(run: Context, units: pd.DataFrame, queue: pd.DataFrame, overrides: pd.DataFrame) -> None:
     shown = (units.month > str(run.month - MONTHS)) | units.unit_id.isin(queue.unit_id)
+    figures = run.read("core_unadjusted", "industry, month, stage, measure, estimate, se")
     tables = {
         "units": units.loc[shown, UNITS],
-        "queue": queue,
-        "levels": run.query("SELECT industry, month, stage, estimate, se FROM core_unadjusted WHERE measure = 'level'"),
+        "queue": queue.assign(se=yardsticks(figures).reindex(queue.month).to_numpy()),
+        "levels": figures[figures.measure == "level"],
         "overrides": overrides,
         "spells": run.known("sample"),
         "successions": run.known("successions"),

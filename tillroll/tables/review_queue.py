@@ -128,7 +128,7 @@ def _nonresponse(run: Context, units: pd.DataFrame, totals: pd.DataFrame) -> pd.
     large = (rows.used > 0) & (rows.used * rows.scale >= settings.nonrespondent_share * rows.level)
     total = rows.month.map(totals.set_index("month").total).astype(float)
     uncertain = (error > 0) & (error * rows.scale >= settings.nonrespondent_error * total)
-    why = np.where(large, "A large unit has not answered", "A unit that is hard to impute has not answered")
+    why = np.where(large, "A large unit has not answered", "No return, and hard to impute")
     seen = {"action": "confirm", "value": rows.used.round(), "always": True}
     cases = _cases(
         rows, "nonresponse", why, "Imputed by " + rows.source, alternative=0.0, doubt=error / rows.gap, **seen

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tillroll.methods.common import Floats
+from tillroll.methods.hierarchy import TOTAL
 
 FREEDOM = 3  # of Student's t: a witness is now and then far off, so none decides alone
 FLOOR = 1e-4  # on the log scale, zero and less count as this share of the larger candidate
@@ -45,11 +46,21 @@ def doubt_about(value: ArrayLike, rival: ArrayLike, witnesses: Iterable[Witness]
     return odds / (1 + odds)
 
 
+def yardsticks(figures: pd.DataFrame) -> pd.Series:
+    """By month, the total's standard error: of its level or of its monthly change, whichever is the smaller amount.
+
+    `figures` has industry, month, measure, estimate and se. A wrong value moves both by the same amount.
+    """
+    total = figures[figures.industry == TOTAL].set_index("month").sort_index()
+    level, change = total[total.measure == "level"], total.se[total.measure == "mom"]
+    return pd.concat([level.se, change / 100 * level.estimate.shift().abs()], axis=1).min(axis=1)
+
+
 def cases_that_matter(spread: ArrayLike, month: ArrayLike, se: ArrayLike) -> int:
     """How many of a ranked list must be settled before the rest are negligible in every month.
 
-    `spread` is the root mean squared change that settling each would make to its month's total, and `se` the standard
-    error of that total. The cases are taken to be independent.
+    `spread` is the root mean squared change that settling each would make to its month's total, and `se` that month's
+    yardstick. The cases are taken to be independent.
     """
     squares = pd.Series(np.nan_to_num(np.asarray(spread, dtype=float)) ** 2)[::-1]
     from_here_on = np.sqrt(squares.groupby(np.asarray(month)[::-1]).cumsum().to_numpy()[::-1])

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.hierarchy import TOTAL, Hierarchy
-from tillroll.methods.review.doubt import cases_that_matter
+from tillroll.methods.hierarchy import Hierarchy
+from tillroll.methods.review.doubt import cases_that_matter, yardsticks
 from tillroll.publishing import charts
 from tillroll.publishing.page import Block, Section, Text
 from tillroll.publishing.report.common import Read, table
@@ -13,7 +13,7 @@ FIRST, HISTORIES = 15, 60
 
 
 def _advice(queue: pd.DataFrame, read: Read) -> str:
-    se = read("core_unadjusted").query(f"industry == '{TOTAL}' and measure == 'level'").set_index("month").se
+    se = yardsticks(read("core_unadjusted"))
     count = cases_that_matter(queue.spread, queue.month, se.reindex(queue.month))
     return (
         f"Cases that matter beside the total's standard error: {count}. "
