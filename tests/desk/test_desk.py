@@ -165,7 +165,7 @@ def test_a_movement_is_the_sum_of_its_industries_and_each_of_its_units(folder, d
 
 def test_filters_and_search(desk):
     assert {link[9:16] for link in links(desk.get("/?industry=food"))} == {"unit-01", "unit-02"}
-    assert "unit-01-1" not in "".join(links(desk.get("/?kind=nonresponse")))
+    assert "unit-01-1&" not in "".join(links(desk.get("/?kind=nonresponse")))
     assert len(links(desk.get("/search?q=FIRM-03-1"))) == 3
     assert desk.get("/search?q=unit-04-7").url.path == "/unit"
     assert "No units match" in desk.get("/search?q=(*").text
