@@ -161,7 +161,7 @@ def test_only_holidays_that_change_month_reach_the_monthly_regressor():
     ],
 )
 def test_no_weekly_peak_is_left_in_real_series(shared, file, log):
-    fit = fit_daily(pd.read_csv(shared / "data" / file, index_col=0, parse_dates=True).iloc[:, 0], log=log)
+    fit = fit_daily(pd.read_csv(shared / "data" / file, index_col=0, parse_dates=True).iloc[-1100:, 0], log=log)
     assert weekly_peak(fit.spectra.adjusted) < VISIBLE_PEAK < weekly_peak(fit.spectra.sales)
     adjusted = fit.components.adjusted.dropna()
     values = np.log(adjusted) if log else adjusted

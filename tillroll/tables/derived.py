@@ -39,7 +39,7 @@ def derived_rows(
     base_year = next(iter(run.read("core_base_year").year.tolist()), None)
     months, tables = next(iter(series["value"].values())).months, []
     priced = price_flags.pivot(index="month", columns="industry", values="flag")
-    priced = priced.reindex(index=months.astype(str), columns=list(series["value"])).fillna("")
+    priced = priced.reindex(index=months.astype(str), columns=list(series["value"])).astype("str").fillna("")
     for valuation, own in series.items():
         made = {
             (industry, form): _form(run, own[industry], industry, valuation, form, adjusted)

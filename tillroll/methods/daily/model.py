@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from itertools import filterfalse, islice
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import ndtri
 
 from tillroll.methods.common import Floats
 from tillroll.methods.daily.days import weekday_pins
-from tillroll.methods.daily.search import FIRST_RATIO, maximise, ratios_of
+from tillroll.methods.daily.search import FIRST_RATIO, maximise, ratios_of, simplest
 from tillroll.methods.daily.system import ANNUAL, TREND, WALK, WEEKLY, YEAR, Component, Extraction, Sample, Solution
 from tillroll.methods.daily.windows import Holiday
 
@@ -129,10 +130,11 @@ class Model:
         peaks = np.flatnonzero((size > 0) & (size == _largest_nearby(size)))
 
         def recurs(day: int) -> bool:
-            others = days[(np.abs((days - day + 1) % YEAR - 1) <= 0.5) & (days != day)]
+            others = np.arange(day % YEAR, len(days) - 1, YEAR).round().astype(int)
+            others = others[others != day]
             return len(others) > 0 and bool(np.median(score[others]) / score[day] > 0.5)
 
-        likeliest = [day for day in peaks[np.argsort(-size[peaks])] if not recurs(day)][:SHIFTS_A_ROUND]
+        likeliest = list(islice(filterfalse(recurs, peaks[np.argsort(-size[peaks])]), SHIFTS_A_ROUND))
         t = np.zeros(len(days))
         t[likeliest] = np.abs(solution.t_if_added(days[:, None] >= np.array(likeliest)))
         return t
@@ -153,8 +155,11 @@ class Model:
 
     def settle_trend(self, weekly: tuple[Component, ...], near: Solution) -> Solution:
         """Keeps the wandering level, with a fixed annual pattern, if the days show one; else the paper's model."""
-        paper, both, walk = (self.fit(weekly, near, fixed) for fixed in ({"trend"}, set(), {"annual"}))
-        if min(both.aic, walk.aic) < paper.aic - WALK_MARGIN:
+        walk = simplest(self.fit(weekly, near))
+        still = {own.name for own in weekly} - ratios_of(walk).keys()
+        paper = self.fit(weekly, walk, {"trend", *still})
+        bar = paper.aic - WALK_MARGIN
+        if walk.aic < bar or self.fit(weekly, walk, still).aic < bar:
             return walk
         self.slow, self.fixed = (ANNUAL,), set()
         self.regressors = {"level": np.ones(len(self.y))} | self.regressors
