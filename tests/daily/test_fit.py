@@ -106,6 +106,15 @@ def test_a_holidays_regressor_has_a_long_run_mean_of_zero():
     assert fit.components.holiday.iloc[0] == pytest.approx(-fit.effects.estimate["easter"] * 8 / 365.25)
 
 
+def test_the_adjusted_series_is_trend_and_irregular_with_the_error_of_what_was_taken_out():
+    sales = simulate(1, 400)[0]
+    days, in_levels = (
+        fit_daily(own, log=log, **PLAIN).components for own, log in ((sales, True), (np.log(sales), False))
+    )
+    assert list(days.adjusted) == pytest.approx(list(np.exp(days.trend + days.irregular)))
+    assert list(days.adjusted_se) == pytest.approx(list(days.adjusted * in_levels.adjusted_se))
+
+
 @settings(max_examples=5)
 @given(st.floats(1e-3, 1e9), st.booleans())
 def test_units_and_row_order_do_not_matter(scale, log):

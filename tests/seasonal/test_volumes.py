@@ -39,6 +39,11 @@ def test_each_replicate_is_chained_with_its_own_weights():
         assert (total.level + errors[:, 0])[::12] == pytest.approx([220, 156, 156 * 242 / 212])
 
 
+def test_a_weight_scales_the_model_error_too():
+    part = Part(np.ones(2), np.zeros((2, 1)), np.zeros((2, 1)), np.eye(2), np.ones(2))
+    assert part.weighted(np.array([[2.0, 9], [3, 9]])).model == pytest.approx(np.diag([2, 3]))
+
+
 def test_an_industry_enters_at_the_price_of_the_others():
     """Food's price doubles in 2021, when fuel enters with 100: that is 50 in the money of 2020."""
     values, volumes = [yearly(100, 200, 200), yearly(0, 100, 300)], [yearly(100, 100, 100), yearly(0, 7, 14)]
