@@ -47,6 +47,7 @@ def compare_survey(folder: Path, truth: Path) -> Comparison:
             joined(revised(sample))[DATASETS["sample"].names],
             returns,
             _newest(frame, DATASETS["frame"]),
+            _delivered(folder, DATASETS["successions"], settings),
         )
     )
     if comparison.national.empty:

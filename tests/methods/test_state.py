@@ -8,21 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.surveys import release, write_survey
-from tillroll.methods.state.composite import top_down
-from tillroll.methods.state.sizes import area_factors, denoised, payroll_noise
+from tillroll.methods.state.sizes import area_factors, area_sizes, denoised, payroll_noise, yearly_persistence
 from tillroll.publishing.files import read_csv
-
-
-@given(st.integers(0, 1000))
-def test_top_down_is_the_papers_formula(seed):
-    random = np.random.default_rng(seed)
-    stores = pd.DataFrame({"a": np.arange(24) % 3, "d": np.arange(24) % 2, "payroll": random.lognormal(10, 1, 24)})
-    totals = pd.DataFrame({"estimate": random.uniform(1e5, 1e6, 2), "se": random.uniform(0, 1e4, 2)})
-    expected = np.zeros((2, 4))
-    for (a, d), own in stores.groupby(["a", "d"]).payroll:
-        whole, (y, se) = stores.payroll[stores.d == d].sum(), totals.loc[d]
-        expected[:, a] += own.sum() / whole * y, (own.sum() / whole * se) ** 2 + (y / whole) ** 2 * len(own) * own.var()
-    assert np.allclose(top_down(stores, totals, 4), expected)
 
 
 def test_sizes_come_near_the_best_possible_in_a_chain_with_two_kinds_of_store():
@@ -43,6 +30,30 @@ def test_a_size_exists_wherever_payroll_does(logs, noise):
     assert (
         np.isfinite(denoised(x, np.arange(len(x)) // 40, np.full(1 + (len(x) - 1) // 40, noise))) == np.isfinite(x)
     ).all()
+
+
+def test_the_noise_of_payroll_is_the_prior_without_stores_and_is_not_moved_by_a_keying_error():
+    random = np.random.default_rng(1)
+    size, group = random.normal(10, 1, 50_000), np.zeros(50_000, dtype=int)
+    payroll, sales = (size + random.normal(0, sd, 50_000) for sd in (0.5, 0.2))
+    sales[np.argsort(payroll)[-50:]] += np.log(1000)
+    assert payroll_noise(payroll, sales, group) == pytest.approx(0.25, abs=0.01)
+    assert payroll_noise(payroll[:5], sales[:5], group[:5], prior=0.04) == 0.04
+
+
+@pytest.mark.parametrize("spread", [0, 0.1])
+def test_an_areas_size_is_trusted_as_far_as_areas_truly_differ(spread):
+    """With 16 stores of spread 0.3 in each, the best weight for an area's mean is 0.64 if areas differ by 0.1."""
+    random, a = np.random.default_rng(1), np.arange(6400) % 400
+    logs = random.normal(0, spread, 400)[a] + random.normal(0, 0.3, 6400)
+    found = area_sizes([pd.DataFrame({"a": a, "group": 0, "log_payroll": logs})], 400)
+    assert np.polyfit(np.bincount(a, logs) / 16, found, 1)[0] == pytest.approx(0.64 * bool(spread), abs=0.1)
+
+
+@pytest.mark.parametrize(("count", "expected"), [(2, 0.7), (5000, 0.3)])
+def test_persistence_is_estimated_where_there_is_enough_to_show_it(count, expected):
+    now, before = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]], count).T
+    assert yearly_persistence(now, before, np.ones(count)) == pytest.approx(expected, abs=0.04)
 
 
 @pytest.mark.parametrize("spread", [0, 0.1])

@@ -10,6 +10,7 @@ from tillroll.cli import app
 from tillroll.errors import Refusal
 from tillroll.evidence import compare_survey
 from tillroll.methods.scoring import detail, headline, pool, revisions
+from tillroll.methods.scoring.baselines import plain_links
 from tillroll.schemas.settings import load_settings
 
 STAGES = {0: "advance", 1: "preliminary", 2: "revised"}
@@ -79,12 +80,32 @@ def test_known_errors_are_scored_as_they_are(survey, tmp_path):
 def test_agrees_with_the_reference_scorer_alone_and_pooled(shared, released, tmp_path):
     iowa = shutil.copytree(shared / "surveys/iowa", tmp_path / "iowa")
     write_releases(iowa, ["2019-12", "2020-01", "2022-06"], noisy)
-    score = runpy.run_path(str(shared / "tools/score.py"))["score"]
+    tool = runpy.run_path(str(shared / "tools/score.py"))
     comparisons = {folder: compare_survey(folder, folder / "truth") for folder in (iowa, released)}
     for folders in ([iowa], [iowa, released]):
-        ours, theirs = headline(pool(comparisons[folder] for folder in folders)), score(*folders)
-        assert len(theirs) == 13
+        ours, theirs = (
+            headline(pool(comparisons[folder] for folder in folders)),
+            tool["score"](*folders) | tool["change_score"](*folders),
+        )
+        assert len(theirs) == 14
         assert {name: ours[name] for name in theirs} == pytest.approx(theirs, rel=1e-9)
+
+
+def test_the_plain_link_follows_spells_and_can_leave_a_merger_out():
+    spells = [
+        ("a", "X", 1, "01", "01"),
+        ("a", "Y", 2, "02", "02"),
+        ("b", "Y", 1, "01", "02"),
+        ("c", "X", 1, "01", "02"),
+    ]
+    sample = pd.DataFrame(spells, columns=["unit_id", "industry", "advance_weight", "first_month", "last_month"])
+    sample = sample.assign(
+        sample_id="S", first_month="2025-" + sample.first_month, last_month="2025-" + sample.last_month
+    )
+    returns = pd.DataFrame({"unit_id": list("abcabc"), "sales": [10, 20, 50, 11, 38, 55], "received": pd.NaT})
+    returns["month"] = ["2025-01"] * 3 + ["2025-02"] * 3
+    assert list(plain_links(sample, returns, ["2025-02"])) == pytest.approx([10, 50])
+    assert list(plain_links(sample, returns, ["2025-02"], [("b", "2025-02")])) == pytest.approx([10, 10])
 
 
 def test_the_command_prints_the_figures_and_writes_a_page(released, tmp_path, open_page):

@@ -11,7 +11,11 @@ import typer
 from tillroll.errors import Refusal
 
 MARK = ".demo.json"  # shows that the demo made the folder, and with which options
-MADE = ("survey.toml", "inbox", "truth", "warehouse.duckdb*", "releases", "evaluation", "status.json", ".cache")
+MADE = (
+    *("survey.toml", "inbox", "truth", "evaluation"),
+    *("warehouse.duckdb*", "releases", "site", "actions.jsonl", "status.json", "failure.txt"),
+    *(".cache", ".desk", ".draft*", ".site*"),
+)
 
 
 class Size(StrEnum):
@@ -35,6 +39,7 @@ def command(
         raise Refusal(f"Cannot write the demo to {folder}: {error.strerror}. Name another folder.") from None
     release(folder, month, verbose=verbose)
     print(f"Score it against the truth with: tillroll evaluate {folder} --truth {folder / 'truth'}")
+    print(f"Open the analyst's desk with: tillroll review {folder}")
 
 
 def prepare(folder: Path, size: str, scale: float, seed: int) -> str:

@@ -42,6 +42,8 @@ def links(rows: pd.DataFrame, keys: pd.DataFrame, successions: pd.DataFrame, edi
     went where until the next edition, so until then no store is tied to the units in it.
     """
     own = rows[KEY].reset_index(names="reporter")
+    if keys.empty:
+        return own
     current = keys[keys.due].merge(own).groupby("unit_id").reporter.first().to_dict()
     heirs = successions.groupby("unit_id").successor_id.agg(list).to_dict()
 

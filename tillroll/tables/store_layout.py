@@ -15,7 +15,7 @@ from tillroll.runtime.context import Context, Job
 from tillroll.runtime.fingerprint import fingerprint
 from tillroll.tables.register import Outline, Register, frame_outline
 from tillroll.tables.reporters import KEY, Reporters, reporters
-from tillroll.tables.third_party import DATA, ThirdParty, looked_at, third_party_digests
+from tillroll.tables.third_party import DATA, Edit, ThirdParty, looked_at, third_party_digests
 from tillroll.warehouse import sql
 
 KEPT_STORES = 4_000_000  # the layouts of a larger register would crowd all else out of the cache
@@ -32,11 +32,11 @@ class Month:
 
 @dataclass(frozen=True)
 class Layout:
-    """`firm_ids` names the stores' firms, and `edits` holds the rows of core_store_edits."""
+    """`firm_ids` names the stores' firms, and `edits` are those of each state industry and month."""
 
     pairs: list[Pair]
     firm_ids: pd.Index
-    edits: pd.DataFrame
+    edits: dict[tuple[str, pd.Period], list[Edit]]
 
 
 def outline_of(run: Context) -> Outline:
@@ -47,15 +47,14 @@ def spans_of(run: Context, outline: Outline, codes: Sequence[str]) -> list[list[
     """Each month of the state estimates with its base, leaving out those in which no state industry has a figure."""
     totals = run.query(sql("state_totals")).set_index("industry")
     totals = totals[totals.index.isin([industry for code in codes for industry in run.hierarchy.members(code)])]
-    covered = {pd.Period(str(label), "M"): own[["estimate", "se"]] for label, own in totals.groupby("month")}
+
+    def of(month: pd.Period) -> Month:
+        figures = totals.loc[totals.month == str(month), ["estimate", "se"]]
+        return Month(month, reporters(run, month, outline.edition(month)), figures)
+
+    months, covered = pd.period_range(end=run.month - 1, periods=run.settings.state.months), set(totals.month)
     return [
-        [
-            Month(own, reporters(run, own, outline.edition(own)), covered[own])
-            for own in (month, month - 12)
-            if own in covered
-        ]
-        for month in pd.period_range(end=run.month - 1, periods=run.settings.state.months)
-        if month in covered
+        [of(own) for own in (month, month - 12) if str(own) in covered] for month in months if str(month) in covered
     ]
 
 
@@ -88,18 +87,6 @@ class Layouts:
             return self._laid_out(span)
         return self.run.compute(self._laid_out, [Job(TOTAL, {"span": span}, key)], f"stores of {month}")[0]
 
-    def unused(self) -> list[str]:
-        """What to say of panel totals that no state industry can use."""
-        hierarchy, rows = self.run.hierarchy, self.run.known_by_month("panel_sales", self._with_bases)
-        within = [set(hierarchy.members(code)) for code in self.codes]
-        parts = {source: set(hierarchy.members(source)) for source in rows.industry.unique()}
-        across = [own for own, part in parts.items() if any(part & state and part - state for state in within)]
-        strays = {
-            "is not within one state industry": across,
-            "is no area of the frame": sorted(set(rows.area[rows.sales > 0]) - set(self.outline.areas)),
-        }
-        return [f"panel_sales: {code!r} {why}, so its rows are not used." for why in strays for code in strays[why]]
-
     @cached_property
     def _digests(self) -> pd.DataFrame:
         job = Job(TOTAL, {"run": self.run, "months": self._with_bases}, (self.run.sources(*DATA), self._with_bases))
@@ -119,18 +106,18 @@ class Layouts:
 
     def _laid_out(self, span: Sequence[Month]) -> Layout:
         log_payroll = self._register.log_payroll(span[0].month)
-        pairs, edits = {code: list[Cell]() for code in self.codes}, []
+        pairs, edits = {code: list[Cell]() for code in self.codes}, {}
         for month in span:
             listed = self._register.linked(self._register.stores(month.month, log_payroll), month.reporters)
             if month is not span[-1]:
                 listed["arrived"] = np.float32("nan")  # only the base's returns may shape a layout
             for code, (cell, own) in self._cells(listed, month).items():
                 pairs[code].append(cell)
-                edits.append(own.assign(industry=code, month=str(month.month)))
+                edits[code, month.month] = own
         cells = sized([pair for pair in pairs.values() if pair], best=self.run.settings.state.method == "best")
-        return Layout(cells, self._register.firm_ids, pd.concat(edits, ignore_index=True))
+        return Layout(cells, self._register.firm_ids, edits)
 
-    def _cells(self, listed: pd.DataFrame, month: Month) -> Mapping[str, tuple[Cell, pd.DataFrame]]:
+    def _cells(self, listed: pd.DataFrame, month: Month) -> Mapping[str, tuple[Cell, list[Edit]]]:
         """Each state industry that has a figure in the month, with the edits of its third-party data."""
         cells, industries = {}, self._register.industries
         for code in self.codes:
@@ -149,5 +136,5 @@ class Layouts:
             stores = stores.drop(columns=["i", "open", "unsettled"])
             stores = stores.assign(store_sales=sales, unit=units_of(stores).astype(np.int32))
             cell = Cell(code, month.month, members, stores, panel.totals, panel.se)
-            cells[code] = cell, pd.concat([edits, panel.edits])
+            cells[code] = cell, edits + panel.edits
         return cells

@@ -16,6 +16,7 @@ from tillroll.methods.state.model import StoreModel, can_be_fitted, fit_stores, 
 from tillroll.methods.state.sizing import Pair
 from tillroll.runtime.context import Context, Job
 from tillroll.tables.store_layout import Layout, Layouts, Month
+from tillroll.tables.third_party import Edit
 
 Rows = dict[str, pd.DataFrame]
 Groups = dict[str, tuple[str, ...]]  # the industries of each store model within a state industry
@@ -90,7 +91,11 @@ class StoreSums:
             for cell, tables in zip(pair, own, strict=True)
         ]
         fit_rows = [row | _diagnostics(model) for (_, row), model in zip(fits, models, strict=True)]
-        return stacked(cells) | {"core_store_fits": pd.DataFrame(fit_rows), "core_store_edits": layout.edits}
+        edits = [(code, str(month), *edit) for (code, month), own in layout.edits.items() for edit in own]
+        return stacked(cells) | {
+            "core_store_fits": pd.DataFrame(fit_rows),
+            "core_store_edits": pd.DataFrame(edits, columns=["industry", "month", *Edit._fields]),
+        }
 
     def _groups(self, pair: Pair) -> Groups:
         """Industries are modelled apart as the settings say, if each group has enough observed stores in each month."""
@@ -120,10 +125,9 @@ class StoreSums:
 
     def _cell_rows(self, cell: Cell, layout: Layout, sums: pd.DataFrame, firms: pd.DataFrame) -> Rows:
         key, areas = {"industry": cell.code, "month": str(cell.month)}, self.layouts.outline.areas
-        edits = layout.edits[(layout.edits.industry == cell.code) & (layout.edits.month == str(cell.month))]
         flags = {area: set[str]() for area in areas}
-        for edit in edits.itertuples():
-            flags[edit.area].add(f"{str(edit.dataset).removesuffix('_sales')}-{edit.action}")
+        for edit in layout.edits[cell.code, cell.month]:
+            flags[edit.area].add(f"{edit.dataset.removesuffix('_sales')}-{edit.action}")
         edit_flags = [";".join(sorted(own)) for own in flags.values()]
         named = {"firm_id": layout.firm_ids[firms.firm], "area": areas[firms.a], "share": firms.share.array}
         return {

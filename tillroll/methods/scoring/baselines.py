@@ -1,6 +1,6 @@
 """The simplest estimators that an office could use instead. Months are text, as in `2022-06`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,24 @@ def shifted(month: str, by: int) -> str:
     return str(pd.Period(month, "M") + by)
 
 
-def plain_links(sample: pd.DataFrame, returns: pd.DataFrame, months: Iterable[str]) -> pd.Series:
-    """The link-relative change in percent, by industry and month, from the advance subsample's early reporters."""
+def plain_links(
+    sample: pd.DataFrame, returns: pd.DataFrame, months: Iterable[str], left_out: Collection[tuple[str, str]] = ()
+) -> pd.Series:
+    """The link-relative change in percent, by industry and month, from the advance subsample's early reporters.
+
+    A unit counts in the industry and with the weight of its spell in the later month, unless that unit and month are
+    `left_out`.
+    """
     sample = sample.dropna(subset="advance_weight")
+    begun = sample.groupby("sample_id").first_month.transform("min")
     returns = returns.sort_values("received", kind="stable", na_position="first")
     links: dict[tuple[str, str], float] = {}
     for month in months:
         before, cutoff = shifted(month, -1), pd.Timestamp(f"{shifted(month, 1)}-{EARLY_DAY}")
         known = returns[returns.month.isin([before, month]) & ~(returns.received > cutoff)]
         sales = known.groupby(["unit_id", "month"]).sales.last().unstack().reindex(columns=[before, month]).dropna()
-        pairs = sample[(sample.first_month <= before) & (sample.last_month.fillna(OPEN) >= month)]
+        pairs = sample[(begun <= before) & (sample.first_month <= month) & (sample.last_month.fillna(OPEN) >= month)]
+        pairs = pairs[~pairs.unit_id.isin([unit for unit, when in left_out if when == month])]
         weighted = sales.reindex(pairs.unit_id).mul(pairs.advance_weight.to_numpy(), axis=0)
         for industry, (base, now) in weighted.groupby(pairs.industry.to_numpy()).sum().iterrows():
             if base > 0:

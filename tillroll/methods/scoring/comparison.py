@@ -1,7 +1,7 @@
 """Sets each published figure beside its truth and its baseline."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,9 @@ class Evidence:
     sample: pd.DataFrame
     returns: pd.DataFrame
     frame: pd.DataFrame
+    successions: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["unit_id", "successor_id", "month"])
+    )
 
 
 @dataclass(frozen=True)
@@ -64,15 +67,22 @@ def _national(evidence: Evidence, unadjusted: pd.DataFrame) -> pd.DataFrame:
     keys = pd.MultiIndex.from_frame(rows[["industry", "month"]])
     linked = (rows.stage == "advance") & (rows.measure == "mom")
 
-    def baseline(returns: pd.DataFrame) -> np.ndarray:
-        links = plain_links(evidence.sample, returns, rows.release.unique())
+    months = evidence.successions.month
+    merged = [
+        pair for side in ("unit_id", "successor_id") for pair in zip(evidence.successions[side], months, strict=True)
+    ]
+
+    def baseline(returns: pd.DataFrame, left_out: Collection[tuple[str, str]] = ()) -> np.ndarray:
+        links = plain_links(evidence.sample, returns, rows.release.unique(), left_out)
         return np.where(linked, links.reindex(keys), np.nan)
 
     return rows.assign(
         survey=0,
         subtotal=rows.industry.isin(hierarchy.aggregates.keys() - {TOTAL}),
         baseline=baseline(evidence.returns),
-        prorated_baseline=baseline(prorated(evidence.returns)) if evidence.returns.period_start.count() else np.nan,
+        prorated_baseline=baseline(prorated(evidence.returns), merged)
+        if merged or evidence.returns.period_start.count()
+        else np.nan,
     )
 
 

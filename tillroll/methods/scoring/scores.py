@@ -30,6 +30,7 @@ def headline(comparison: Comparison) -> dict[str, float]:
     figures = {
         "total_error_pct": total.mean(skipna=False),
         "worst_total_error_pct": total.max(),
+        "total_mom_error_points": error(change[change.industry == TOTAL]).abs().mean(skipna=False),
         "level_coverage_pct": coverage(level),
         "mom_coverage_pct": coverage(change),
         "advance_coverage_pct": coverage(advance),

@@ -14,7 +14,7 @@ from tillroll.methods.state.posterior import Training
 from tillroll.methods.state.sizes import yearly_persistence
 from tillroll.methods.state.stores import Predicted, classify, levelled, persistence, predict, residuals
 
-KEPT_FIRMS = 5
+KEPT_FIRMS = 12  # of each cell, for disclosure control
 FALLBACKS = ("", "retried", "simpler-model", "top-down")  # from the slightest
 NO_VALUE = {"value": np.nan, "value_cv": 0.0, "reported": False, "in_base": False}
 

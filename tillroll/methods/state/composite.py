@@ -77,64 +77,64 @@ def top_down(stores: pd.DataFrame, totals: pd.DataFrame, areas: int) -> tuple[Fl
 
 def blend(cells: pd.DataFrame, published: float, cv: float, *, best: bool) -> pd.DataFrame:
     """`cells` are the rows of core_stores for one industry and month; `cv` is the national level's."""
-    known, free, top, top_variance = (
-        cells[name].to_numpy() for name in ("known", "free", "top_down", "top_down_variance")
-    )
+    cell = {name: own.to_numpy() for name, own in cells.items()}
+    known, free, top, top_variance = cell["known"], cell["free"], cell["top_down"], cell["top_down_variance"]
     left = (published if best else top.sum()) - known.sum()
     ratio = left / free.sum() if free.sum() > 0 else 0.0
     flag = "direct-exceeds-national" if left < 0 and (free.any() or not best) else ""
     ratio = float(np.clip(ratio, *RATIO)) if best else max(ratio, 0)
     bottom = known + ratio * free
-    variance = cells.tied_variance.to_numpy() + ratio**2 * cells.free_variance.to_numpy()
+    variance = cell["tied_variance"] + ratio**2 * cell["free_variance"]
     if best:
         # Both miss what stores do on their own, so that part does not weigh. Top-down misses all that the posterior has
         # learnt besides, and bottom-up has the error of its parameters.
         top, bottom = (own * published / max(own.sum(), 1e-300) for own in (top, bottom))
-        bottom_variance = ratio**2 * cells.parameter_variance.to_numpy()
+        bottom_variance = ratio**2 * cell["parameter_variance"]
         apart = (top - bottom) ** 2
         top_variance = bottom_variance + np.maximum(apart, top**2 * apart.sum() / max(top @ top, 1e-300))
     else:  # the paper gives no error to the stores that it leaves out
-        variance = bottom_variance = variance + cells.ignored_share.to_numpy() * top_variance
+        variance = bottom_variance = variance + cell["ignored_share"] * top_variance
     both = top_variance + bottom_variance
     phi = np.divide(top_variance, both, out=np.ones(len(top)), where=both > 0)
-    if cells.flag.iloc[0] == "top-down" or not bottom.any():
-        phi, own, flag = 0 * phi, cells.top_down_variance.to_numpy(), "" if cells.flag.iloc[0] else "top-down"
+    if cell["flag"][0] == "top-down" or not bottom.any():
+        phi, own, flag = 0 * phi, cell["top_down_variance"], "" if cell["flag"][0] == "top-down" else "top-down"
     else:
         own = variance + ((1 - phi) * (top - bottom)) ** 2 if best else phi * variance
     mixed = phi * bottom + (1 - phi) * top
     rake = published / mixed.sum() if mixed.sum() > 0 else 0.0
     estimate = rake * mixed
-    return cells[["industry", "area", "month"]].assign(
-        estimate=estimate,
-        se=np.sqrt(rake**2 * own + cells.factor_se**2 + (cv * estimate) ** 2),
-        factor_se=cells.factor_se,
-        factor_persistence=cells.factor_persistence,
-        top_down=top,
-        top_down_se=np.sqrt(cells.top_down_variance),
-        bottom_up=bottom,
-        bottom_up_se=np.sqrt(variance),
-        phi=phi,
-        observed=np.minimum(phi * cells.direct, estimate),
-        national_se=cv * estimate,
-        correlation=cells.correlation,
-        top_part=(1 - phi) * rake * np.sqrt(cells.top_down_variance) * (not best or not phi.any()),
-        flag=join_flags(cells.flag, [flag] * len(cells), cells.edit),
+    columns = {
+        "estimate": estimate,
+        "se": np.sqrt(rake**2 * own + cell["factor_se"] ** 2 + (cv * estimate) ** 2),
+        "own_se": rake * np.sqrt(own),
+        "national_se": cv * estimate,
+        "top_down": top,
+        "top_down_se": np.sqrt(cell["top_down_variance"]),
+        "top_part": (1 - phi) * rake * np.sqrt(cell["top_down_variance"]) * (not best or not phi.any()),
+        "bottom_up": bottom,
+        "bottom_up_se": np.sqrt(variance),
+        "phi": phi,
+        "observed": np.minimum(phi * cell["direct"], estimate),
+        "flag": join_flags(cell["flag"], [flag] * len(cells), cell["edit"]),
+    }
+    return pd.DataFrame(
+        {name: cell[name] for name in (*KEY, "factor_se", "factor_persistence", "correlation")} | columns
     )
 
 
 def lag_covariances(now: pd.DataFrame, before: pd.DataFrame, gamma: float) -> pd.DataFrame:
     """Of each estimator with itself twelve months before. `gamma` is the national level's correlation at that lag."""
 
-    def own(cells: pd.DataFrame) -> pd.Series:
-        return np.sqrt((cells.se**2 - cells.factor_se**2 - cells.national_se**2).clip(lower=0))
+    def both(name: str) -> Floats:
+        return np.asarray(now[name].to_numpy() * before[name].to_numpy())
 
-    local = np.maximum(now.correlation * own(now) * own(before), gamma * now.top_part * before.top_part)
-    common = now.factor_persistence * now.factor_se * before.factor_se
+    correlation, lasting = now.correlation.to_numpy(), now.factor_persistence.to_numpy()
+    local = np.maximum(correlation * both("own_se"), gamma * both("top_part"))
     return pd.DataFrame(
         {
-            "estimate": local + common + gamma * now.national_se * before.national_se,
-            "top_down": gamma * now.top_down_se * before.top_down_se,
-            "bottom_up": now.correlation * now.bottom_up_se * before.bottom_up_se,
+            "estimate": local + lasting * both("factor_se") + gamma * both("national_se"),
+            "top_down": gamma * both("top_down_se"),
+            "bottom_up": correlation * both("bottom_up_se"),
         }
     )
 

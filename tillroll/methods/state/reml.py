@@ -40,8 +40,10 @@ def fit_reml(y: Floats, x: Floats, first: Ints, second: Ints) -> Mixed:
         determinant = np.linalg.slogdet(system)[1] + np.log(absorbed).sum()
         return determinant + (n - 2) * (1 + np.log(2 * np.pi * variance)), effects, system, variance
 
-    options = {"xatol": 1e-5, "fatol": 1e-7}
-    ratios = np.abs(minimize(lambda own: solved(own)[0], [0.3, 0.3], method="Nelder-Mead", options=options).x)
+    # A factor with one level has no variance to estimate.
+    start, options = [0.3] * min(levels, 2), {"xatol": 1e-4, "fatol": 1e-6}
+    found = minimize(lambda own: solved(np.append(own, 0))[0], start, method="Nelder-Mead", options=options).x
+    ratios = np.abs(np.append(found, 0)[:2])
     criterion, effects, system, variance = solved(ratios)
     return Mixed(
         effects[:2],

@@ -16,6 +16,7 @@ SPREADS = 6  # and by this many of the series' own standard deviations,
 UNPRECEDENTED = np.log(3)  # and by this much more than the series has before
 NEAR = 3  # standard deviations within which the mended figure must come of what is expected
 LEAST_SPREAD = 0.1
+WIDENED = 1.3  # what is expected has the error of a median of three months too, and a spread from twelve runs low
 DISTURBED = 0.1  # where this share of peers fell to a third, a fall to a tenth is taken for a true one
 BEYOND_PEERS = np.log(20)
 
@@ -55,7 +56,7 @@ def edit_figures(figures: Floats, group: Ints, unsettled: Bools) -> Edited:
     digits = whole + np.where(months >= FEWEST_MONTHS, alone, 3 * _outlandish(logs[:, -1], group))
     lately = np.nan_to_num(_median(own[:, -1 - FEWEST_MONTHS : -1]))
     expected = np.exp(level + lately + common[:, -1] - DIGIT * whole)
-    return Edited(np.where(figures[:, -1] > 0, 10.0**-digits, 1), expected, np.sqrt(np.expm1(spread**2)))
+    return Edited(np.where(figures[:, -1] > 0, 10.0**-digits, 1), expected, np.sqrt(np.expm1((WIDENED * spread) ** 2)))
 
 
 def _slips(departures: Floats, spread: Floats, *, may_rise: Bools | bool, may_fall: Bools | bool) -> Floats:

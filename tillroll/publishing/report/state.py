@@ -1,5 +1,7 @@
 """The Stan fits, and the quality of the state estimates at each level of aggregation."""
 
+import pandas as pd
+
 from tillroll.methods.common import Z90
 from tillroll.methods.hierarchy import TOTAL, Hierarchy
 from tillroll.publishing.page import Block, Section
@@ -16,20 +18,25 @@ EDITS = {
 }
 
 
+def quality_of(levels: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each level with its CV, margin of error and 90% limits; and each industry's means, weighted by sales."""
+    margin = Z90 * levels.se
+    levels = levels.assign(
+        cv=100 * levels.se / levels.estimate,
+        margin=margin,
+        low=(levels.estimate - margin).clip(lower=0),
+        high=levels.estimate + margin,
+    )
+    weighted = levels[["phi", "coverage", "cv"]].mul(levels.estimate, axis=0).groupby(levels.industry).sum()
+    return levels, weighted.div(levels.groupby("industry").estimate.sum(), axis=0).reset_index()
+
+
 def section(read: Read, hierarchy: Hierarchy) -> Section | None:
     state, fits = read("core_state"), read("core_store_fits")
     if state.empty:
         return None
     month = state.month.max()
-    levels = state[(state.month == month) & (state.measure == "level")]
-    levels = levels.assign(
-        cv=100 * levels.se / levels.estimate,
-        margin=Z90 * levels.se,
-        low=(levels.estimate - Z90 * levels.se).clip(lower=0),
-        high=levels.estimate + Z90 * levels.se,
-    )
-    weighted = levels[["phi", "coverage", "cv"]].mul(levels.estimate, axis=0).groupby(levels.industry).sum()
-    overall = weighted.div(levels.groupby("industry").estimate.sum(), axis=0).reset_index()
+    levels, overall = quality_of(state[(state.month == month) & (state.measure == "level")])
     quality = {"phi": "phi|.2f", "coverage": "Coverage, %|.0f", "cv": "CV, %|.1f"}
     by_area = {
         "area": "Area",
