@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tillroll.intake import endings
+
+endings.STILL = 0  # tests write their files whole, so no run need wait to see that they are no longer growing
 SHARED = Path(__file__).parents[2] / "shared"
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)

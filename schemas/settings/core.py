@@ -39,6 +39,9 @@ class Edits(Section):
 
 
 class Imputation(Section):
+    method: Literal["level", "ratio"] = Field(
+        "level", description="A unit's level from all that is known of it, or its last value times a ratio."
+    )
     min_matched: int = Field(
         3, ge=1, description="With fewer matched reporters, an industry borrows its parent's ratio."
     )
@@ -46,6 +49,12 @@ class Imputation(Section):
 
 class Estimation(Section):
     calibrate: bool = Field(True, description="Calibrate to `tax_totals` where they are given.")
+    smooth: bool = Field(
+        True, description="Smooth the calibration factor over months, as far as tax lags behind sales."
+    )
+    carry: float = Field(
+        0.85, ge=0, lt=1, description="The share of a replacement's step that is still held back after a month."
+    )
     tau: float = Field(1.0, ge=0, le=1, description="How far back the step between two samples is spread.")
     lam: float = Field(1.0, ge=0, le=1, alias="lambda", description="1 links samples by ratio, 0 by difference.")
     link_variance: Literal["replicate", "linear"] = Field(

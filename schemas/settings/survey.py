@@ -69,7 +69,7 @@ class Settings(Section):
             else:
                 flat |= {f"{name}.{column}": source for column, source in given[name].items()}
         known = {key for name, dataset in DATASETS.items() for own in dataset.names for key in (own, f"{name}.{own}")}
-        for key in flat.keys() - known:
+        for key in flat.keys() - known - {"sample.month"}:
             raise ValueError(f"no dataset has a column {key!r}.{suggestion(key, known)}")
         return flat
 

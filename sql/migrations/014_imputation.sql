@@ -1,4 +1,4 @@
--- impute: cases for the review queue beyond failed edits, treated values and nonresponse. `alternative` is what the
+-- edit: cases for the review queue beyond failed edits, treated values and nonresponse. `alternative` is what the
 -- unit would otherwise count for, `action` and `value` make a ready override, and `doubt` is from 0 to 1.
 CREATE TABLE core_cases (
     unit_id VARCHAR, month VARCHAR, kind VARCHAR, why VARCHAR, done VARCHAR,

@@ -1,8 +1,6 @@
--- Each unit's months, from the sample in force where it is in two. Only that sample has advance weights.
-SELECT sample_id, unit_id, industry, month, value, edited IS NOT NULL AS reported, in_base AND treatment = '' AS in_base, early,
-    CASE WHEN in_force THEN weight END AS weight,
-    CASE WHEN in_force THEN advance_weight END AS advance_weight
+-- The unit-months from $first to $last, each value without the excess that counts for its unit alone.
+SELECT sample_id, unit_id, firm_id, industry, stratum, stratum_size, month, weight, advance_weight, in_force, early,
+    value - excess / weight AS value, edited IS NOT NULL AS reported, in_base AND treatment = '' AS in_base,
+    source IN ('level', 'level-parent', 'backward', 'stores', 'panel', 'override') AS informed
 FROM core_units
 WHERE month BETWEEN $first AND $last
-QUALIFY row_number() OVER (PARTITION BY unit_id, month ORDER BY in_force DESC, sample_id) = 1
-ORDER BY unit_id, month

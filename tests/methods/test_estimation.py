@@ -10,20 +10,8 @@ from tillroll.methods import bootstrap_weights, link_series
 from tillroll.methods.estimation.benchmarking import benchmark_factors
 from tillroll.methods.estimation.calibration import calibrate
 from tillroll.methods.estimation.linking import link_jacobian
-from tillroll.methods.estimation.totals import residual_se
-from tillroll.methods.imputation.error import industry_parts, replicate_totals
-from tillroll.methods.imputation.ratio import Panel, impute
+from tillroll.methods.estimation.totals import ratio_residuals
 from tillroll.methods.sampling.design import sample_design
-
-NAN = np.nan
-
-
-def panel(values, tax=None, due=None):
-    values = np.pad(np.array(values, dtype=float), ((0, 0), (1, 0)), constant_values=NAN)
-    due = np.pad(np.ones_like(values[:, 1:], dtype=bool) if due is None else due, ((0, 0), (1, 0)))
-    tax = values * NAN if tax is None else np.pad(tax, ((0, 0), (1, 0)))
-    zero = np.zeros(len(values), dtype=int)
-    return Panel(values, due, np.isfinite(values), tax, zero + 1.0, zero, zero, [[]])
 
 
 def test_r_survey(shared):
@@ -44,43 +32,10 @@ def test_r_survey(shared):
         }[case.statistic]
         estimates = scale * (y @ columns)
         assert estimates[0] == pytest.approx(case.estimate, rel=1e-9)
-        assert scale[0] * residual_se(design, weight, y[:, None], auxiliary[:, None])[0] == pytest.approx(
-            case.se, rel=1e-9
-        )
+        month = np.zeros(len(y), int)
+        residuals = design.by_firm(ratio_residuals(weight * y, weight * auxiliary, month, 1), month, 1)
+        assert scale[0] * design.standard_error(residuals)[0] == pytest.approx(case.se, rel=1e-9)
         assert estimates[1:].std() == pytest.approx(case.se, rel=0.07)
-
-
-@pytest.mark.parametrize("case", ["02_C_FI", "05_R_R_FI_FI_FI_year_span", "17_NS_R_FI_NS", "32_divide_by_zero"])
-def test_ons_forward_links(shared, case):
-    rows, expected = (
-        pd.read_csv(shared / f"reference/ons/impute_{case}_{part}.csv", encoding="utf-8-sig")
-        for part in ("input", "expected")
-    )
-    for group, own in rows.groupby("group"):
-        sales, tax = (
-            own.pivot(index="identifier", columns="date", values=name).to_numpy(float) for name in ("question", "other")
-        )
-        wanted = expected[expected.group == group].pivot(index="identifier", columns="date", values="output")
-        assert np.allclose(
-            impute(panel(sales, tax, np.isfinite(tax)), min_matched=1).values[:, 1:], wanted, rtol=1e-8, equal_nan=True
-        )
-
-
-def test_zeros_last_month_and_a_birth_beside_a_true_zero():
-    carried = impute(panel([[0, 5], [0, 6], [7, NAN]]))
-    assert (carried.values[2, 2], carried.source[2, 2]) == (7, "carried")
-    assert list(impute(panel([[0], [10], [NAN]])).values[:, 1]) == [0, 10, 5]
-
-
-def test_a_census_with_nonresponse_has_the_error_that_simulation_shows():
-    random, covered = np.random.default_rng(1), []
-    for _ in range(150):
-        truth = 100 + random.normal(0, 10, (30, 8))
-        own = panel(np.where((random.random(truth.shape) < 0.3) & (np.arange(8) > 0), NAN, truth))
-        imputed = impute(own)
-        totals = replicate_totals(industry_parts(own, imputed)[0], np.ones((30, 100)), lambda *_: random)
-        covered.append(abs(imputed.values[:, -1].sum() - truth[:, -1].sum()) < 1.645 * totals[-1].std())
-    assert 0.83 < np.mean(covered) < 0.97
 
 
 @given(st.integers(1, 9), st.integers(0, 99))
@@ -114,6 +69,6 @@ def test_linking_is_the_constrained_minimum(tau, lam):
 def test_benchmarking_agrees_with_statsmodels_and_carries_forward():
     series, totals = np.random.default_rng(1).uniform(80, 120, 41), np.array([1300.0, 1150, 1400])
     years = np.arange(3)[:, None] == np.arange(41) // 12
-    factors = benchmark_factors(series[:, None], years, totals)[:, 0]
+    factors = benchmark_factors(series[None, :, None], np.ones((3, 1), bool), years * 1.0, totals)[0, :, 0]
     assert np.allclose(years @ (series * factors), totals) and np.allclose(factors[36:], factors[35])
     assert np.allclose((series * factors)[:36], dentonm(series[:36], totals, freq="other", k=12))

@@ -46,6 +46,23 @@ def group_means(group: Ints, values: Floats) -> Floats:
     return group_sums(group, values) / np.where(count > 0, count, np.nan)
 
 
+def group_medians(group: Ints, values: Floats) -> Floats:
+    """Likewise the median."""
+    if not len(group):
+        return values
+    order = np.argsort(values)
+    ranked = values[order[np.argsort(group[order].astype(np.min_scalar_type(group.max())), kind="stable")]]
+    sizes, known = np.bincount(group), np.bincount(group, ~np.isnan(values)).astype(int)
+    first = np.minimum(sizes.cumsum() - sizes, len(values) - 1)
+    return ((ranked[first + np.maximum(known - 1, 0) // 2] + ranked[first + known // 2]) / 2)[group]
+
+
+def lower_median(values: Floats) -> Floats:
+    """Of each row, leaving out NaN. Between a right value and one a thousand times larger, it takes the right one."""
+    middle = np.maximum(np.isfinite(values).sum(axis=1) - 1, 0) // 2
+    return np.sort(values, axis=1)[np.arange(len(values)), middle]
+
+
 def members_of(group: Ints) -> list[Ints]:
     """The positions, in order, that belong to each group. Groups are numbered from 0."""
     narrow = group.astype(np.min_scalar_type(group.max()))  # which numpy sorts by radix

@@ -35,7 +35,7 @@ class Reader(ABC):
 
     @property
     def timetable(self) -> Timetable:
-        return Timetable(self.settings.calendar, self.month, self.as_of)
+        return Timetable(self.settings.calendar, self.month, self.as_of, self.published)
 
     @cached_property
     def hierarchy(self) -> Hierarchy:

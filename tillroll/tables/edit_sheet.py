@@ -1,118 +1,159 @@
 """Edits some months on matrices of units by months, so that a unit in two samples has one return and one edit."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from tillroll.errors import Refusal
-from tillroll.methods.common import Bools, Floats, Ints, as_matrix, positions
-from tillroll.methods.editing.periods import period_factors
-from tillroll.methods.editing.returns import Returns, edit_returns
+from tillroll.methods.common import Bools, Floats, positions
+from tillroll.methods.editing.returns import Bounds, Edited, Returns, edit_returns
+from tillroll.methods.editing.successions import Turnover
+from tillroll.methods.panel import Panel
 from tillroll.methods.sampling.design import CERTAIN
 from tillroll.runtime.context import Context
+from tillroll.tables.calendar_months import CalendarReturns
 from tillroll.tables.versions import Versions
 from tillroll.timetable import due_date
 
 LATE = ["unit_id", "month", "sales", "received"]
 LABELS = {
-    "source": pd.Index(["", "override", "rescaled", "converted", "reported"]),
-    "edit": pd.Index(["", "period", "thousandfold", "low", "high"]),
-    "override": pd.Index(["", "accept", "replace", "exclude"]),
+    "source": pd.Index(["", "override", "rescaled", "spread", "converted", "succeeded", "reported"]),
+    "edit": pd.Index(["", "period", "thousandfold", "low", "high", "negative", "cut"]),
+    "override": pd.Index(["", "accept", "replace", "exclude", "confirm"]),
 }
+SAME = 0.01  # a return this near an analyst's value bears it out
 
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive months: a matrix for each column of `core_edited`, texts numbered by LABELS, and the late returns."""
+    """Consecutive months: a matrix for each column of `core_edited`, with texts numbered by LABELS, and all else."""
 
     columns: dict[str, NDArray]
     late: pd.DataFrame
+    successions: pd.DataFrame
+    taken: Floats  # each month's sales before the edits
+    past: Floats
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`cells` says where each row of `due` lies among the units and months."""
-
     run: Context
-    units: pd.Index
-    months: pd.PeriodIndex
-    due: pd.DataFrame
-    cells: tuple[Ints, Ints]
+    panel: Panel
+    declared: pd.DataFrame  # successions
+    doubtful: pd.DataFrame  # the unit-months that end a file which may be cut short
 
-    def edited(self, span: slice, returns: Versions, overrides: pd.DataFrame, earlier: Floats | None = None) -> Block:
-        """`earlier` has the edited values of the months before the span."""
-        run, months = self.run, self.months[span]
-        is_due, stratum, certain, industry = self._design(span)
-        cutoffs = run.timetable.cutoffs(months)
-        returns.rows["factor"] = period_factors(returns.rows.month, returns.rows.period_start, returns.rows.period_end)
+    def edited(self, span: slice, returns: CalendarReturns, overrides: pd.DataFrame, earlier: Block | None) -> Block:
+        run, panel, months = self.run, self.panel, self.panel.months[span]
+        due, cutoffs = panel.due[:, span], run.timetable.cutoffs(months)
         found = returns.found(cutoffs)
-        found[~is_due | np.isnan(returns.values("sales", found))] = -1
-        reported, factor = returns.values("sales", found), np.where(found < 0, 1, returns.values("factor", found))
-        action, replacement = self._overrides(overrides, months, is_due)
-        accepted, replaced, excluded = (action == code for code in (1, 2, 3))
-        _refuse_empty_months(np.isfinite(reported) | replaced, months)
+        found[~due | np.isnan(returns.values("sales", found))] = -1
+        returned, factor = returns.values("sales", found), np.where(found < 0, 1, returns.values("factor", found))
+        accepted, replaced, excluded = (
+            self._marked(overrides[overrides.action == own], span) for own in LABELS["override"][1:4]
+        )
+        replacement = self._spread(overrides, "value", span)
         factor[accepted & np.isnan(factor)] = 1
-        values = np.select([replaced, excluded], [replacement, np.nan], reported * factor)
-        taxes = Versions(run, "tax", self.units, months[0])
-        tax, failed = taxes.values("tax", taxes.found(cutoffs)), np.full(values.shape, "", dtype=object)
+        taken, spread = returns.with_long_periods(returned * factor, found, cutoffs, earlier.taken if earlier else None)
+        spread &= due
+        taken, reported = np.where(due, taken, np.nan), np.where(spread, taken, returned)
+        _refuse_empty_months(np.isfinite(reported) | replaced, months)
 
-        if (settings := run.settings.edits).method == "hb":
-            # Each unit's next two returns, as they were known at the cutoff of the month that is edited.
-            later = [returns.found({month + lead: day for month, day in cutoffs.items()}) for lead in (1, 2)]
-            own = Returns(
-                values, action > 0, tax, returns.values("sales", np.dstack(later)), stratum, certain, industry
-            )
-            result = edit_returns(own, u=settings.u, a=settings.a, c=settings.c, earlier=earlier)
-            values, failed = result.values, result.failed
-        failed[np.isnan(factor) & (action == 0)] = "period"
+        differs = np.abs(replacement - reported) > SAME * np.abs(reported)
+        estimated = replaced & (np.isnan(reported) | (differs & self._marked(overrides[overrides.overtakes], span)))
+        decided = accepted | replaced | excluded
+        taxes = Versions(run, "tax", panel.units, months[0])
+        tax, later = taxes.values("tax", taxes.found(cutoffs)), [_ahead(cutoffs, lead) for lead in (1, 2)]
+        following = [returns.monthly(returns.found(own)) for own in later]
+        values = np.select([estimated | excluded, replaced], [np.nan, replacement], taken)
+        result = self._edit(span, values, decided, tax, np.dstack(following), earlier)
+        failed = np.where(np.isnan(factor) & ~decided & ~spread, "period", result.failed)
 
         edits = LABELS["edit"].astype(object).get_indexer(failed.ravel()).reshape(failed.shape).astype(np.int8)
+        confirmed = self._marked(overrides[(overrides.action == "confirm") & ~overrides.follows], span)
+        sources = [np.isnan(result.values), replaced, failed == "thousandfold", spread, factor != 1, result.succeeded]
         deadlines = {m: run.as_of if m == run.month else due_date(run.settings.calendar, m) for m in months}
         columns = {
             "reported": reported,
             "received": returns.values("received", found),
             "early": returns.found(deadlines, returns.rows.sales.notna().to_numpy()) >= 0,
             "tax": tax,
-            "edited": values,
-            "source": np.select(
-                [np.isnan(values), replaced, failed == "thousandfold", factor != 1], range(4), 4
-            ).astype(np.int8),
+            "edited": result.values,
+            "estimated": np.where(estimated, replacement, np.nan),
+            "source": np.select(sources, range(len(sources)), len(sources)).astype(np.int8),
             "edit": edits,
-            "override": action,
-            "in_base": np.isfinite(values) & (edits == 0),
+            "override": np.select([accepted, replaced, excluded, confirmed], range(1, 5), 0).astype(np.int8),
+            "in_base": np.isfinite(result.values) & (edits == 0) & ~spread & ~result.succeeded,
+            "next_1": following[0],
+            "next_2": following[1],
+            "next_tax": taxes.values("tax", taxes.found(later[0])),
         }
-        return Block(columns, self._late(returns, months, reported, is_due & (action == 0)))
+        late = self._late(returns, months, returned, due & ~decided)
+        return Block(columns, late, self._named(result.successions, months), taken, result.past)
 
-    def _design(self, span: slice) -> tuple[Bools, Ints, Bools, Ints]:
-        """Which cells are due, and their stratum, certainty and industry: in the sample in force, else the earliest."""
-        first, end, _ = span.indices(len(self.months))
-        within = (first <= self.cells[1]) & (self.cells[1] < end)
-        due = self.due.loc[within, ["sample_id", "stratum", "weight", "industry", "in_force"]]
-        rank = np.full((len(self.units), end - first), 2 * len(due))
-        cells = self.cells[0][within], self.cells[1][within] - first
-        np.minimum.at(rank, cells, np.arange(len(due)) + len(due) * ~due.in_force.to_numpy())
-        row = rank % max(len(due), 1)
-        stratum, industry = due.groupby(["sample_id", "stratum"]).ngroup(), pd.factorize(due.industry, sort=True)[0]
-        stratum, weight, industry = (np.append(own, 0)[row] for own in (stratum, due.weight, industry))
-        return rank < 2 * len(due), stratum, weight <= CERTAIN, industry
+    def _edit(
+        self, span: slice, values: Floats, decided: Bools, tax: Floats, later: Floats, earlier: Block | None
+    ) -> Edited:
+        panel, settings = self.panel, self.run.settings.edits
+        weight, doubtful = panel.weight[:, span], self._marked(self.doubtful, span)
+        design = weight, panel.stratum[:, span], weight <= CERTAIN, panel.industry[:, span].astype(int)
+        returns = Returns(values, decided, doubtful, tax, later, *design, self._turnover(span))
+        bounds = Bounds(settings.u, settings.a, settings.c) if settings.method == "hb" else None
+        return edit_returns(returns, bounds, earlier.past if earlier else None)
 
-    def _overrides(self, rows: pd.DataFrame, months: pd.PeriodIndex, is_due: Bools) -> tuple[NDArray, Floats]:
-        """Each cell's action, and its replacement."""
-        unit, month = positions(rows.unit_id, self.units), positions(rows.month, months.astype(str))
-        kept = (unit >= 0) & (month >= 0) & is_due[unit, month]
-        rows, cells = rows[kept], (unit[kept], month[kept])
-        action = as_matrix(is_due.shape, cells, LABELS["override"].get_indexer(rows.action), np.int8(0))
-        return action, as_matrix(is_due.shape, cells, rows.value, np.nan)
+    def _turnover(self, span: slice) -> Turnover:
+        panel, (first, end, _) = self.panel, span.indices(len(self.panel.months))
+        was_due, died = np.zeros(panel.due.shape, dtype=bool), np.zeros(panel.due.shape)
+        was_due[:, 1:] = panel.due[:, :-1]
+        for month in range(max(first, 1), end):
+            gone, weight = panel.in_force[:, month - 1] & ~panel.due[:, month], panel.weight[:, month - 1]
+            entered = panel.stratum[panel.due[:, month] & ~was_due[:, month], month]
+            replaced = np.isin(panel.stratum[:, month - 1], entered) & (weight > CERTAIN)
+            died[:, month] = weight * (gone & ~replaced)
+        links = pd.DataFrame(
+            {
+                "unit": positions(self.declared.unit_id, panel.units),
+                "successor": positions(self.declared.successor_id, panel.units),
+                "month": pd.PeriodIndex(self.declared.month, freq="M").asi8 - panel.months[first].ordinal,
+            }
+        )
+        return Turnover(
+            panel.due[:, span], was_due[:, span], died[:, span], links[(links.unit >= 0) & (links.successor >= 0)]
+        )
 
-    def _late(self, returns: Versions, months: pd.PeriodIndex, reported: Floats, among: Bools) -> pd.DataFrame:
+    def _named(self, successions: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
+        units = self.panel.units
+        names = {"unit_id": units[successions.unit], "successor_id": units[successions.successor]}
+        return successions[["share", "declared"]].assign(**names, month=months.astype(str)[successions.month])
+
+    def _spread(self, rows: pd.DataFrame, column: str, span: slice) -> Floats:
+        """A column of a table of unit-months, for those that are due."""
+        due = self.panel.due[:, span]
+        unit, month = (
+            positions(rows.unit_id, self.panel.units),
+            positions(rows.month, self.panel.months[span].astype(str)),
+        )
+        matrix, kept = np.full(due.shape, np.nan), (unit >= 0) & (month >= 0)
+        matrix[unit[kept], month[kept]] = rows[column].to_numpy(float)[kept]
+        return np.where(due, matrix, np.nan)
+
+    def _marked(self, rows: pd.DataFrame, span: slice) -> Bools:
+        return self._spread(rows.assign(listed=1), "listed", span) == 1
+
+    def _late(self, returns: CalendarReturns, months: pd.PeriodIndex, returned: Floats, among: Bools) -> pd.DataFrame:
         """Returns that came after their month closed."""
         found = returns.found(dict.fromkeys(months, self.run.as_of))
         sales = returns.values("sales", found)
-        unit, month = np.nonzero(among & np.isfinite(sales) & (sales != reported))
+        unit, month = np.nonzero(among & np.isfinite(sales) & (sales != returned))
         late = returns.rows.iloc[found[unit, month]]
-        return late.assign(unit_id=self.units[unit], sales=late.sales * late.factor)[LATE]
+        return late.assign(unit_id=self.panel.units[unit], sales=late.sales * late.factor)[LATE]
+
+
+def _ahead(cutoffs: dict[pd.Period, date], lead: int) -> dict[pd.Period, date]:
+    """Later months, each as it stood at the cutoff of the month that is edited."""
+    return {month + lead: day for month, day in cutoffs.items()}
 
 
 def _refuse_empty_months(answered: Bools, months: pd.PeriodIndex) -> None:

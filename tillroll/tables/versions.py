@@ -24,7 +24,8 @@ class Versions:
         self._month, labels = pd.factorize(self.rows.month)
         self._months, self._units = pd.PeriodIndex(labels, freq="M"), len(units)
         # A last row and column take what is of no unit, and give what is of no month.
-        self._cell = positions(self.rows.pop("unit_id"), units) % (len(units) + 1) * (len(labels) + 1) + self._month
+        self.unit = positions(self.rows.pop("unit_id"), units)
+        self._cell = self.unit % (len(units) + 1) * (len(labels) + 1) + self._month
 
     def found(self, cutoffs: Cutoffs, among: Bools | bool = True) -> Ints:
         """For each unit and each month of `cutoffs`, the row that stood on that month's date, or -1."""

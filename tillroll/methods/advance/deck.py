@@ -97,12 +97,14 @@ class History:
     industry: Ints
     levels: Floats
     models: Sequence[IndustryModel | None]
+    unforeseen: Bools | None = None  # a birth or death in the month was not known to its advance; by default none is
+    informed: Bools | None = None  # an imputed value rests on more than the forecasts here know; by default none does
 
     def of(self, industry: int) -> Self:
         """One industry alone."""
         own = np.flatnonzero(self.industry == industry)
-        by_unit = ("values", "reported", "in_base", "early", "weight", "advance_weight")
-        rows = {name: getattr(self, name)[own] for name in by_unit}
+        by_unit = ("values", "reported", "in_base", "early", "weight", "advance_weight", "unforeseen", "informed")
+        rows = {name: getattr(self, name)[own] for name in by_unit if getattr(self, name) is not None}
         return replace(
             self,
             industry=np.zeros(len(own), int),
@@ -114,7 +116,7 @@ class History:
     @cached_property
     def shares(self) -> ShareForecasts:
         return forecast_shares(
-            ratio(self.values, self.levels[self.industry]),
+            ratio(np.maximum(self.values, 0), self.levels[self.industry]),
             self.reported,
             np.nan_to_num(self.weight, nan=1),
             self.industry,
@@ -171,6 +173,10 @@ class History:
         matched, membership = self.in_base[rows, month - 1], np.eye(len(self.models))[industry]
         factor, unsure = surprise(previous, matched, earlier, earlier_variance, membership, prior)
         earlier = earlier * factor[industry]
+        if self.informed is not None:  # the forecasts of both months then start from that value
+            informed = self.informed[rows, month - 1] & ~known
+            expected = np.where(informed & (earlier > 0), expected * ratio(previous, earlier), expected)
+            earlier = np.where(informed, previous, earlier)
         return Deck(
             rows,
             industry,

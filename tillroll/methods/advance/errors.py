@@ -49,7 +49,7 @@ def link_errors(
 
 
 def turnover_variance(history: History) -> Floats:
-    """By industry, the relative variance that births and deaths, which no link sees, have given a monthly change.
+    """By industry, the relative variance that births and deaths unknown to the advance have given a monthly change.
 
     Units open and close independently, so it is the population's sum of their squared shares, averaged over the months
     of record. A month in which another sample takes over has none that can be told from the change of sample.
@@ -58,6 +58,8 @@ def turnover_variance(history: History) -> Floats:
     squares = history.weight[:, span] * ratio(history.values[:, span], history.levels[history.industry, span]) ** 2
     now, before = squares[:, 1:], squares[:, :-1]
     turned = np.where(np.isnan(now) == np.isnan(before), 0, np.fmax(now, before))
+    if history.unforeseen is not None:
+        turned *= history.unforeseen[:, span][:, 1:]
     usable = (history.sample[span][1:] == history.sample[span][:-1]) & (history.sample[span][1:] >= 0)
     return sums_by(history.industry, turned @ usable, len(history.models)) / max(usable.sum(), 1)
 

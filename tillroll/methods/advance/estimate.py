@@ -10,7 +10,7 @@ from tillroll.methods.advance.errors import link_errors, turnover_variance
 from tillroll.methods.advance.links import POLICIES, complete
 from tillroll.methods.advance.study import choose_policy, simulate
 from tillroll.methods.common import Floats, derive_seed, generator
-from tillroll.methods.sampling.bootstrap import replicate_weights
+from tillroll.methods.sampling.bootstrap import replicate_factors
 from tillroll.methods.sampling.design import Design
 
 DRAWS = 60  # of the study from which `auto` chooses
@@ -49,13 +49,15 @@ def industry_advance(
     """For the last month of a history of one industry. `design` is that of the advance subsample, for its deck."""
     study = simulate(history, studied, draws=DRAWS, seed=seed, detail=False)
     past = study.pivot(index="month", columns="method", values="mae")
-    policy, why = choose_policy(past) if policy == "auto" else (policy, "set in survey.toml")
-
     deck, month = history.deck(len(history.months) - 1), history.months[-1]
     responded, passed = history.reported[deck.rows, -1], history.in_base[deck.rows, -1]
+    if policy != "auto":
+        why = "set in survey.toml"
+    else:
+        policy, why = ("updated", "every unit has answered") if responded.all() else choose_policy(past)
     current = np.where(responded, history.values[deck.rows, -1], np.nan)
     completed = {own: complete(deck, current, responded[None], passed, own) for own in POLICIES}
-    weights = replicate_weights(design, deck.weight, replicates=replicates, seed=derive_seed(seed, "advance"))
+    weights = deck.weight[:, None] * replicate_factors(design, replicates, derive_seed(seed, "advance"))[design.firm_of]
     randoms = [generator(seed, "advance", code, month), generator(seed, "advance", month)]
     (errors,) = link_errors(deck, current, passed, weights, turnover_variance(history), correlation, randoms)
     noise, blind = randoms[0].standard_normal((2, replicates))

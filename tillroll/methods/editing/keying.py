@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Bools, Floats, Ints, group_sums
+from tillroll.methods.common import Bools, Floats, Ints, group_sums, lower_median
 
 CLEAR = 200  # this many times the expected value is nearer a keying error than any true change
 SUSPECT = 20  # this many times is enough when the value also ends in 000, which its kind seldom does
@@ -24,7 +24,7 @@ def keying_factors(
     """
     hints = np.vstack([past.T, witnesses.T]).copy()  # by column, along which numpy reduces far more quickly
     hints[hints <= 0] = np.nan
-    expected, past = _lower_median(hints.T), hints[: past.shape[1]].T
+    expected, past = lower_median(hints.T), hints[: past.shape[1]].T
     positive = np.where(current > 0, current, np.nan)
     highest, lowest, seen = np.fmax.reduce(past, axis=1), np.fmin.reduce(past, axis=1), np.isfinite(past).sum(axis=1)
 
@@ -68,9 +68,3 @@ def _lower_quantiles(values: Floats, group: Ints, shares: tuple[float, ...]) -> 
     sizes, known = np.bincount(group), np.bincount(group, np.isfinite(values))
     places = sizes.cumsum() - sizes + (np.outer(shares, known - 1)).astype(int)
     return np.where(known > 1, ranked[places], np.nan)[:, group]
-
-
-def _lower_median(values: Floats) -> Floats:
-    """Of each row, leaving out NaN. Between a right value and one a thousand times larger, it takes the right one."""
-    middle = np.maximum(np.isfinite(values).sum(axis=1) - 1, 0) // 2
-    return np.sort(values, axis=1)[np.arange(len(values)), middle]

@@ -13,29 +13,34 @@ CAUSES = [
     "advance_to_full",
     "benchmarks_and_linking",
     "seasonal_factors",
+    "sample",
 ]
 KEY = ["industry", "month"]
 
 
 def unit_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """The units whose value changed within the same sample, with the cause and the effect on the earlier level.
+    """The units whose value, weight or place changed within one sample, with the cause and the effect on the level.
 
     Both tables have sample_id, unit_id, industry, month, weight, reported, override, value and `factor`, which turns a
     weighted value into its part of the published level.
     """
     key = ["sample_id", "unit_id", *KEY]
     if before[key].equals(after[key]):  # as between two versions of a release, when few of a million rows differ
-        moved = before.value.to_numpy() != after.value.to_numpy()
+        moved = (before[["value", "weight"]].to_numpy() != after[["value", "weight"]].to_numpy()).any(axis=1)
         before, after = before[moved], after[moved]
-    both = before.merge(after, on=key, suffixes=("", "_now"))
-    both = both[~np.isclose(both.value, both.value_now, rtol=1e-9)]
+    both = before.merge(after, on=key, how="outer", suffixes=("", "_now"))
+    months = ["sample_id", "month"]
+    both = both.merge(before[months].drop_duplicates().merge(after[months].drop_duplicates()))
+    was, now = (both[f"weight{own}"].fillna(0) * both[f"value{own}"].fillna(0) for own in ("", "_now"))
+    both = both.assign(effect=both.factor.fillna(both.factor_now) * (now - was))[~np.isclose(was, now, rtol=1e-9)]
     cases = [
+        both.weight != both.weight_now,
         (both.override != "") | (both.override_now != ""),
         both.reported.isna() & both.reported_now.notna(),
         both.reported.notna() & (both.reported != both.reported_now),
     ]
-    cause = np.select(cases, ["overrides", "late_returns", "corrected_returns"], "imputation")
-    return both[["unit_id", *KEY]].assign(cause=cause, effect=both.factor * both.weight * (both.value_now - both.value))
+    cause = np.select(cases, ["sample", "overrides", "late_returns", "corrected_returns"], "imputation")
+    return both[["unit_id", *KEY]].assign(cause=cause, effect=both.effect)
 
 
 def split_revisions(

@@ -5,24 +5,40 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from tillroll.methods.common import Floats, Ints
+from tillroll.methods.sampling.seats import CERTAIN, labelled, seat_rows, seating
 
-CERTAIN = 1 + 1e-9  # weights up to this are 1
+__all__ = ["CERTAIN", "Design", "Stratum", "sample_design", "seated_design"]
+
+
+@dataclass(frozen=True)
+class Lot:
+    """Seats that were first drawn in an earlier stratum of `size` seats: their places there, and here."""
+
+    label: tuple[str, ...]
+    size: int
+    there: Ints
+    here: Ints
 
 
 @dataclass(frozen=True)
 class Stratum:
-    """Sampled firms that stand in for each other: positions in `Design.firms`, in order of firm."""
+    """Sampled firms that stand in for each other: positions in `Design.firms`, in order of seat."""
 
     label: tuple[str, ...]
     firms: Ints
     fraction: float
+    lots: tuple[Lot, ...] = ()
 
 
 @dataclass(frozen=True)
 class Design:
-    """`firm_of` gives each row of the sample its firm; `collapsed` says what became of each stratum of one firm."""
+    """A firm counts once for each edition of a stratum that it is in, and one that replaces it counts as the same.
+
+    `firm_of` gives each row of the sample its firm; `collapsed` says what became of each stratum of one firm.
+    """
 
     firms: int
     firm_of: Ints
@@ -39,52 +55,76 @@ class Design:
         strata = [replace(stratum, firms=place[stratum.firms]) for stratum in strata]
         return type(self)(int(present.sum()), place[self.firm_of[rows]], strata, {})
 
-    def standard_error(self, weighted: Floats) -> Floats:
-        """Of the column sums of weighted values (rows of the sample x any), with the finite-population correction."""
-        by_firm = np.zeros((self.firms, *weighted.shape[1:]))
-        np.add.at(by_firm, self.firm_of, weighted)
-        variance = np.zeros(weighted.shape[1:])
-        for stratum in self.strata:
-            values, n = by_firm[stratum.firms], len(stratum.firms)
-            variance += (1 - stratum.fraction) * (n * values.var(axis=0, ddof=1) if n > 1 else values[0] ** 2)
-        return np.sqrt(variance)
+    def by_firm(self, weighted: Floats, month: Ints, months: int) -> sparse.csr_array:
+        """Firms x months, from a weighted value and a month for each row."""
+        return sparse.csr_array((weighted, (self.firm_of, month)), (self.firms, months))
+
+    def standard_error(self, by_firm: sparse.csr_array) -> Floats:
+        """Of the column sums of weighted values by firm, with the finite-population correction."""
+        if not self.strata:
+            return np.zeros(by_firm.shape[1])
+        n, fraction = np.array([(len(own.firms), own.fraction) for own in self.strata]).T[:, :, None]
+        firms = np.concatenate([own.firms for own in self.strata])
+        members = sparse.csr_array(
+            (np.ones(len(firms)), firms, np.append(0, n.cumsum()).astype(int)), (len(n), self.firms)
+        )
+        sums, squares = (members @ by_firm).toarray(), (members @ by_firm**2).toarray()
+        spread = np.where(n > 1, (n * squares - sums**2) / np.maximum(n - 1, 1), squares)
+        return np.sqrt(((1 - fraction) * np.maximum(spread, 0)).sum(axis=0))
 
 
 def sample_design(sample: pd.DataFrame) -> Design:
-    """From firm_id, stratum, stratum_size and weight, and sample_id and first_month where they are given.
+    """From firm_id, stratum, stratum_size and weight, and sample_id, first_month and last_month where they are given.
+
+    Each row is taken as it stands in its first month.
+    """
+    seats, rows = seating(sample), labelled(sample)
+    design = seated_design(seats)
+    return replace(design, firm_of=design.firm_of[seat_rows(seats, rows, rows.first_month)])
+
+
+def seated_design(seats: pd.DataFrame) -> Design:
+    """The design whose rows are those of a `seating`.
 
     Firms of weight 1 are certain, whatever their stratum, and take no part. A stratum left with one firm is collapsed
     among the strata that began in the same month, so that a later birth changes nothing earlier: such strata are pooled
     with each other; a single one joins the stratum of the nearest weight; and with none to join it stands alone, its
     firm's whole value counting as its deviation.
     """
-    if missing := [name for name in ("firm_id", "stratum", "stratum_size", "weight") if name not in sample]:
-        raise ValueError(f"the sample has no column {', '.join(missing)}")
-    rows = pd.DataFrame(
-        {
-            name: sample[name].astype(str).to_numpy() if name in sample else ""
-            for name in ("sample_id", "stratum", "firm_id", "first_month")
-        }
-    )
-    rows["weight"], rows["size"] = sample.weight.to_numpy(float), sample.stratum_size.to_numpy(float)
-    if rows[["stratum", "firm_id", "weight", "size"]].isna().any(axis=None) or (rows.weight < 1 - 1e-9).any():
-        raise ValueError("every row of the sample needs a firm, a stratum, its size, and a weight of at least 1")
-    firm_of = rows.groupby(["sample_id", "stratum", "firm_id"]).ngroup().to_numpy()
-    firms = rows.assign(firm=firm_of).sort_values("first_month", kind="stable").drop_duplicates("firm")
+    editions = ["sample_id", "stratum", "edition"]
+    firm_of = seats.groupby([*editions, "seat"]).ngroup().to_numpy()
+    firms = seats.assign(firm=firm_of).sort_values("first_month", kind="stable").drop_duplicates("firm")
     firms = firms.set_index("firm").sort_index()
-    weight, size, start = firms.weight.to_numpy(), firms["size"].to_numpy(), firms.first_month.to_numpy()
+    weight, size, start = firms.weight.to_numpy(), firms.stratum_size.to_numpy(), firms.first_month.to_numpy()
 
     cohorts: dict[tuple[str, str], list[Stratum]] = {}
-    for (sample_id, name), members in sorted(firms.groupby(["sample_id", "stratum"]).indices.items()):
+    for (sample_id, name, edition), members in sorted(firms.groupby(editions).indices.items()):
         sampled = members[weight[members] > CERTAIN]
         if len(sampled):
             population = size[members].max() - (len(members) - len(sampled))
             fraction = len(sampled) / (population if population > len(sampled) else weight[sampled].sum())
             cohort = cohorts.setdefault((sample_id, start[sampled].min()), [])
-            cohort.append(Stratum((sample_id, name), sampled, fraction))
+            cohort.append(Stratum((sample_id, name, *filter(None, [edition])), sampled, fraction))
     collapsed: dict[str, str] = {}
-    strata = [stratum for cohort in cohorts.values() for stratum in _collapse(cohort, collapsed)]
-    return Design(len(firms), firm_of, strata, collapsed)
+    strata = [stratum for _, cohort in sorted(cohorts.items()) for stratum in _collapse(cohort, collapsed)]
+    return Design(len(firms), firm_of, _with_lots(strata, firms) if firms.rotating.any() else strata, collapsed)
+
+
+def _with_lots(strata: list[Stratum], firms: pd.DataFrame) -> list[Stratum]:
+    """Tells each stratum, from the earliest on, which of its seats have been drawn before."""
+    seat = firms.groupby(["sample_id", "seat"]).ngroup().to_numpy()
+    origin, place = np.full((2, seat.max() + 1), -1)
+    told = []
+    for number, stratum in enumerate(strata):
+        own = seat[stratum.firms]
+        lots = []
+        for earlier in np.unique(origin[own][origin[own] >= 0]):
+            here = np.flatnonzero(origin[own] == earlier)
+            lots.append(Lot(strata[earlier].label, len(strata[earlier].firms), place[own[here]], here))
+        new = np.flatnonzero(origin[own] < 0)
+        origin[own[new]], place[own[new]] = number, new
+        told.append(replace(stratum, lots=tuple(lots)))
+    return told
 
 
 def _collapse(cohort: list[Stratum], collapsed: dict[str, str]) -> list[Stratum]:

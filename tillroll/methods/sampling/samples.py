@@ -36,10 +36,10 @@ def units_due(sample: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
     spans = [first, *(span for span in later if span.takeover < labels[-1] or span.takeover <= labels[0])]
     supplier = np.searchsorted([span.takeover for span in spans], labels, side="right") - 1
     order = sample.sample_id.map({span.sample_id: position for position, span in enumerate(spans)})
-    units = sample.assign(order=order)[order >= supplier[0]].sort_values(["order", "unit_id"])
+    units = sample.assign(order=order)[order >= supplier[0]].sort_values(["order", "unit_id", "first_month"])
     start, end = units.first_month.to_numpy(str), units.last_month.fillna(OPEN).to_numpy(str)
     row, column = np.nonzero((start[:, None] <= labels) & (labels <= end[:, None]))
-    due = units[["sample_id", "unit_id", "firm_id", "industry", "stratum", "weight", "advance_weight"]]
+    due = units[["sample_id", "unit_id", "firm_id", "industry", "stratum", "stratum_size", "weight", "advance_weight"]]
     due = due.astype(dict.fromkeys(due.columns[:5], "category")).iloc[row]  # a million rows of text are slow to make
     in_force = units.order.to_numpy()[row] == supplier[column]
     return due.assign(month=pd.Categorical.from_codes(column, labels), in_force=in_force).reset_index(drop=True)

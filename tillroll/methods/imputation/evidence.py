@@ -1,0 +1,52 @@
+"""All that is known from which a missing return can be imputed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.imputation.rules import Month, Parents
+from tillroll.methods.panel import Panel
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A third party's sums for groups of units: the stores of a firm, or the firms of a panel."""
+
+    source: str
+    group: Ints  # units x months; -1 for a unit that is in none
+    sums: Floats  # groups x months
+    whole: Bools  # by group: it covers all that its units sell, so it can be used before any of them has answered
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays of the panel's units x months, in which a missing value is NaN."""
+
+    panel: Panel
+    parents: Parents
+    observed: Floats  # edited and treated
+    base: Bools  # may be used to impute others
+    tax: Floats
+    estimated: Floats  # an analyst's value for a unit that has not answered
+    following: Sequence[Floats] = ()  # the returns of one and of two months later, as known when the month closed
+    following_tax: Floats | None = None
+    witnesses: Sequence[Witness] = ()
+
+    @cached_property
+    def born(self) -> Bools:
+        """By unit: it was first due after its sample had begun."""
+        panel = self.panel
+        sample = panel.spread(panel.table.sample_id.factorize()[0], -1)
+        first = panel.due.argmax(axis=1)
+        own = sample[np.arange(len(first)), first]
+        began = np.array([(sample == number).any(axis=0).argmax() for number in range(sample.max() + 1)])
+        return first > began[own]
+
+    def month(self, number: int, units: Ints | slice = slice(None)) -> Month:
+        panel = self.panel
+        columns = (self.observed, self.base, self.tax, panel.weight, panel.industry, panel.stratum)
+        sales, base, tax, weight, industry, stratum = (own[units, number] for own in columns)
+        return Month(number, sales, base, tax, weight, industry, stratum, self.born[units], self.parents)
