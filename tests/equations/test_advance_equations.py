@@ -135,6 +135,9 @@ def test_the_industry_model_recovers_a_known_process(days, effects):
     assert model.regressors == (days, "easter[8]") and (model.phi1, model.phi12) == approx((-0.4, 0.7), abs=0.15)
     assert np.log(model.calendar / leap).diff(12)[12:].to_numpy() == approx(effect.diff(12)[12:].to_numpy(), abs=0.006)
     assert model.x13_forecast == approx(forecast(model, series.to_numpy(), 144), rel=1e-6)
+    small = fit_industry(series / 1e13, ())
+    assert small.x13_forecast == approx(forecast(small, series.to_numpy() / 1e13, 144), rel=1e-6)
+    assert small.calendar.index.equals(months) and small.calendar.mean() == approx(1, abs=0.01)
     assert all("36 months" in fit_industry(own, ()) for own in (series[:35], series * (np.arange(144) != 5)))
 
 
@@ -212,6 +215,7 @@ def test_the_deck_unit_by_unit(month):
 @pytest.mark.parametrize("month", [13, 14, 22, NOW])
 def test_a_unit_with_an_odd_past_ratio_gets_no_forecast(month):
     past = history(units=120)
+    past.values[~past.reported] *= 1.5  # so that an imputed value would move the fences, if it counted
     y, reported, expected = past.values, past.reported, []
     for i in past.deck_rows(month):
         model, peers = past.models[past.industry[i]], np.flatnonzero(past.industry == past.industry[i])
@@ -245,8 +249,11 @@ def test_certainty_units_are_split_by_the_cumulative_root_of_the_frequency():
     """Six classes of width 10 hold 4, 1, 1, 1, 1 and 1. The roots sum to 2, 3, 4, ... 7, so half is met first at 3."""
     sales = np.array([0, 1, 2, 3, 15, 25, 35, 45, 60.0])
     assert list(upper_class(sales)) == list(sales > 20)
-    sales = np.array([*[0] * 9, 15, 25, 35, 35, 35, 35, 45, 55, 55, 55, 55, 65, 80.0])  # ten classes of width 8
-    assert list(upper_class(sales)) == list(sales > 32)
+    for seed in range(10):
+        sales = np.random.default_rng(seed).lognormal(0, 0.5, 25)
+        counts, edges = np.histogram(sales, 10)
+        imbalance = {edges[k]: abs(np.sqrt(counts[:k]).sum() - np.sqrt(counts[k:]).sum()) for k in range(1, 10)}
+        assert list(upper_class(sales)) == list(sales >= min(imbalance, key=imbalance.get))
     assert [list(upper_class(np.array(own))) for own in ([5.0], [5.0, 5.0], [5.0, 6.0])] == [[0], [0, 0], [0, 1]]
 
 
@@ -267,7 +274,7 @@ def signed_rank_p(differences):
 @pytest.mark.parametrize(("detail", "dated", "units"), [(True, True, 36), (False, False, 36), (False, True, 9)])
 def test_the_nonresponse_study_draw_by_draw(detail, dated, units):
     past, draws = history(units), 6
-    past = past if dated else replace(past, early=past.reported)
+    past.early[:] = past.reported if not dated else past.early & (units > 9)  # in the smallest, draws may be empty
     found = simulate(past, [NOW], draws=draws, seed=7, detail=detail).set_index(["industry", "method"])
     deck = past.deck(NOW)
     y, known, certain = past.values[deck.rows, NOW], past.reported[deck.rows, NOW], deck.full_weight == 1
@@ -283,7 +290,7 @@ def test_the_nonresponse_study_draw_by_draw(detail, dated, units):
         tested = replace(deck, full_weight=np.where(certain, 1, 9)) if policy == "certainty" else deck
         terms = [[link_terms(tested, y, own, passed, policy, k) for k in range(3)] for own in patterns]
         totals = np.array([[sums(deck, own) for own in draw] for draw in terms])
-        for industry in found.index.unique("industry"):
+        for industry in np.unique(deck.industry[known]):
             row, members = found.loc[industry, policy], known & (deck.industry == industry)
             truth = (weight @ (y * members)) / (weight @ (deck.previous * members))
             pairs = [next((p for p in (own[industry], own.sum(axis=0)) if p[1] > 1e-6), (1, 1)) for own in totals]
@@ -308,7 +315,7 @@ def test_the_nonresponse_study_draw_by_draw(detail, dated, units):
     ("errors", "policy", "why"),
     [
         ([0.1] * 11, "updated", "too short"),
-        ([0.74] * 12, "none", "26% below that of updated in the year to 11"),
+        ([0.74] * 12, "none", "was 26% below that of updated in the year to 11"),
         ([0.76] * 12, "updated", "no other"),
         ([0.1] * 9 + [1.1] * 3, "none", "65% below"),
         ([0.1] * 8 + [1.1] * 4, "updated", "no other"),

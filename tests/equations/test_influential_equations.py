@@ -110,7 +110,7 @@ def test_huber_two_has_the_papers_closed_forms_and_a_unit_with_no_past_has_no_sa
     assert (none.status, none.slope, none.phi, list(none.values)) == ("nothing-to-treat", 1, 0, [5, 6])
 
 
-@pytest.mark.parametrize(("lone", "sides"), [((7,), 1), ((7, 9), 2)])
+@pytest.mark.parametrize(("lone", "sides"), [((7,), 1), ((7, 9, 5, 5), 2)])
 def test_phi_is_the_minimum_of_the_design_based_mse(lone, sides):
     y, x, w = month((12, 100, 400), lone=lone)
     result = m_estimate(y, x, w, sides=sides)
@@ -123,6 +123,20 @@ def test_phi_is_the_minimum_of_the_design_based_mse(lone, sides):
     assert result.curve.index[-1] == approx(residuals(y, x, w, (w @ y) / (w @ x), "x").max())
 
 
+@pytest.mark.parametrize(("odd", "share"), [([400], None), ([40_000], 1e-3), ([400, 380, 360, 340, 320], 0.1)])
+def test_the_search_runs_down_to_the_fifth_residual_and_tries_each_kink(odd, share):
+    """Two of so few units may be treated. The search covers at least one decade, and at most three."""
+    y, x, w = month(*[(12, 100, own) for own in odd])
+    tried, kinks = m_estimate(y, x, w).curve.index, np.sort(residuals(y, x, w, robust_slope(y, x, w), "x"))
+    assert tried[0] == approx(share * tried[-1] if share else kinks[-5])
+    assert all(np.isclose(tried, kink).any() for kink in kinks if tried[0] < kink < tried[-1])
+
+
+def test_the_treatment_does_not_depend_on_the_unit_of_money():
+    y, x, w = month((12, 100, 400))
+    assert m_estimate(y / 1e5, x / 1e5, w).values * 1e5 == approx(m_estimate(y, x, w).values)
+
+
 @pytest.mark.parametrize(
     ("odd", "sides", "status"),
     [
@@ -133,17 +147,22 @@ def test_phi_is_the_minimum_of_the_design_based_mse(lone, sides):
         ([(12, 100, 510), (12, 300, 110)], 2, "offsetting"),
         ([(12, 100, 510), (12, 300, 118)], 2, "treated"),
         ([(12, 100, 510), (12, 300, 110)], 1, "treated"),
+        ([(12, 100, 510), (3, 1200, 110)], 2, "offsetting"),  # the same pulls, as 2 * 1210 down
+        ([(12, 100, 510), (3, 1160, 110)], 2, "treated"),
+        # Only pulls of over half the largest can offset it.
+        ([(12, 100, 510), (12, 300, 160), (12, 300, 161)], 2, "treated"),
+        ([(12, 100, 510), *[(12, 300, 230 + step) for step in range(4)]], 2, "mse-rising"),
     ],
 )
 def test_the_ways_in_which_m_estimation_does_not_help(odd, sides, status):
-    y, x, w = month(*odd, lone=())
+    y, x, w = month(*odd, units=90 if len(odd) == 3 else 36, lone=())
     result = m_estimate(y, x, w, sides=sides)
     assert result.status == status and (result.values != y).any() == (status == "treated")
 
 
 @pytest.mark.parametrize(
     ("units", "odd", "status"),
-    [(90, 0, "nothing-to-treat"), (90, 1, "treated"), (90, 20, "treated"), (90, 21, "too-many")],
+    [(90, 0, "nothing-to-treat"), (90, 1, "treated"), (90, 20, "treated"), (330, 21, "too-many")],
 )
 def test_a_given_phi_may_treat_twenty_units(units, odd, status):
     assert m_estimate(*month(*[(12, 100, 400)] * odd, units=units), phi=500).status == status
