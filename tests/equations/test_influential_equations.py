@@ -123,7 +123,7 @@ def test_phi_is_the_minimum_of_the_design_based_mse(lone, sides):
     assert result.curve.index[-1] == approx(residuals(y, x, w, (w @ y) / (w @ x), "x").max())
 
 
-@pytest.mark.parametrize(("odd", "share"), [([400], None), ([40_000], 1e-3), ([400, 380, 360, 340, 320], 0.1)])
+@pytest.mark.parametrize(("odd", "share"), [([400], None), ([40_000], 1e-3), ([700, 195, 190, 185, 180], 0.1)])
 def test_the_search_runs_down_to_the_fifth_residual_and_tries_each_kink(odd, share):
     """Two of so few units may be treated. The search covers at least one decade, and at most three."""
     y, x, w = month(*[(12, 100, own) for own in odd])

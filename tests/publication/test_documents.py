@@ -227,15 +227,12 @@ def test_revisions_are_later_estimates_less_the_advance_and_leave_out_what_is_no
             for code in ("total", "a")
             for adjustment in ("adjusted", "unadjusted")
         ]
-        (tmp_path / release / "public").mkdir(parents=True)
-        (tmp_path / release / "public/national.csv").write_text(
-            "\n".join(["industry,month,adjustment,measure,estimate", *lines])
-        )
-        (tmp_path / release / "public/series.csv").write_text(
+        (tmp_path / "national.csv").write_text("\n".join(["industry,month,adjustment,measure,estimate", *lines]))
+        (tmp_path / "series.csv").write_text(
             "industry,month,valuation,adjustment,measure,estimate\n"
             f"total,{release},volume,adjusted,mom,7\ntotal,{release},value,adjusted,mom,{values[-1]}\n"
         )
-        earlier[release] = published_changes(tmp_path / release, "adjusted", "2024-12")
+        earlier[release] = published_changes(tmp_path / "national.csv", tmp_path / "series.csv", "adjusted", "2024-12")
     triangles = Triangles.of(public_of(SHOPS, series), earlier)
     assert list(triangles.triangle("total", "mom", "value").loc["2025-09"]) == [1, 1.4, 1.6, 2]
     assert triangles.triangle("total", "mom", "volume").loc["2025-10", "2025-10"] == 7

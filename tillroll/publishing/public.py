@@ -47,7 +47,6 @@ class Public:
     notices: tuple[str, ...] = ()
     tiles: pd.DataFrame | None = None
     geojson: dict[str, Any] | None = None
-    past_revisions: Any = None
     _cells: dict[tuple[str, ...], dict[str, Cell]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property

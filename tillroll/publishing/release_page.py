@@ -220,15 +220,3 @@ def _mean_revisions(public: Public, triangles: Triangles, measure: str, valuatio
 
 def _short(month: str) -> str:
     return month_name(month, "%b %Y")
-
-
-def releases_page(name: str, versions: Mapping[str, list[str]]) -> str:
-    """Each month with its versions, newest first."""
-    sections = [
-        Section(
-            month_name(month),
-            [Links({f"{month}/{version}/public/index.html": f"Version {version[1:]}" for version in reversed(own)})],
-        )
-        for month, own in reversed(list(versions.items()))
-    ]
-    return render(name, "All releases", sections, contents=False)

@@ -18,7 +18,7 @@ LATER = {1: "preliminary", 2: "revised"}  # the stages, by their months after th
 KEY = ["valuation", "measure", "industry", "month"]
 
 
-def published_changes(folder: Path, adjustment: str, since: str) -> pd.DataFrame:
+def published_changes(national: Path | None, series: Path | None, adjustment: str, since: str) -> pd.DataFrame:
     """The changes that a version's public files gave for the months from `since` on."""
     options = csv.ConvertOptions(
         column_types=dict.fromkeys([*KEY, "adjustment"], pa.string()) | {"estimate": pa.float64()},
@@ -26,10 +26,11 @@ def published_changes(folder: Path, adjustment: str, since: str) -> pd.DataFrame
         include_missing_columns=True,
     )
     wanted = (pc.field("month") >= since) & (pc.field("adjustment") == adjustment) & pc.field("measure").isin(MEASURES)
-    parts = []
-    for name, own in (("national", pc.field("valuation").is_null()), ("series", pc.field("valuation") == "volume")):
-        if (path := folder / f"public/{name}.csv").exists():
-            parts.append(csv.read_csv(path, convert_options=options).filter(wanted & own).to_pandas())
+    parts = [
+        csv.read_csv(path, convert_options=options).filter(wanted & own).to_pandas()
+        for path, own in ((national, pc.field("valuation").is_null()), (series, pc.field("valuation") == "volume"))
+        if path
+    ]
     rows = pd.concat(parts or [pd.DataFrame(columns=[*KEY, "estimate"])]).fillna({"valuation": "value"})
     return rows.assign(industry=rows.industry.str.removeprefix("'"))[[*KEY, "estimate"]]
 

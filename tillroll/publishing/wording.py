@@ -25,6 +25,7 @@ REMARKS = {  # the flags that the public sees beside a figure, each with its sig
     PRICE_FORECAST: ("e", "a price was late, and has been forecast"),
     "price-interpolated": ("i", "a price was missing, and has been interpolated"),
     "aggregate-price": ("g", "an industry has no price of its own, so that of its group is used"),
+    "other-base": ("o", "the series lacks the base year, so its volume is at the prices of another"),
     "nonseasonal": ("n", "an industry has no seasonal pattern, and enters as it is"),
 }
 COVERAGE_CLASSES = {0: "A", 10: "B", 25: "C", 50: "D"}  # by their lower bound, in percent

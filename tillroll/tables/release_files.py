@@ -19,7 +19,7 @@ from tillroll.publishing.report import report_page
 from tillroll.publishing.triangles import RELEASES, Triangles, published_changes
 from tillroll.publishing.wording import COVERAGE_CLASSES, NOT_ADJUSTED, REMARKS
 from tillroll.publishing.workbook import workbook
-from tillroll.releases import current_versions
+from tillroll.releases import Version, current_versions
 from tillroll.runtime.context import Context, Job
 from tillroll.schemas.settings import preset_folder
 from tillroll.tables import vintages
@@ -61,7 +61,7 @@ def public_of(run: Context, figures: Figures) -> Public:
         state=public_table(shown, STATE),
         series=public_table(figures["series"], SERIES),
         areas={area: names.get(area, area) for area in sorted(state.area.unique())},
-        base_year=settings.index.base_year,
+        base_year=next(iter(run.read("core_base_year").year.tolist()), None),
         tiles=pd.read_csv(tiles, dtype={"area": str, "fips": str}) if tiles and tiles.exists() else None,
         geojson=_geojson(run.folder / settings.publication.map) if settings.publication.map else None,
     )
@@ -115,11 +115,17 @@ def _triangles(run: Context, public: Public) -> Triangles:
     since = str(run.month - RELEASES)
     earlier = {month: own for month, own in current_versions(run.folder).items() if since <= month < str(run.month)}
     wanted = {"adjustment": public.adjustment, "since": since}
-    jobs = [
-        Job(TOTAL, wanted | {"folder": own.folder}, key=(wanted, own.manifest.get("outputs")))
-        for own in earlier.values()
-    ]
-    return Triangles.of(public, dict(zip(earlier, run.compute(published_changes, jobs, "releases"), strict=True)))
+    jobs = []
+    for version in earlier.values():
+        stamps = {path.name: path.stat().st_mtime_ns for path in sorted(version.folder.glob("public/*.csv"))}
+        jobs.append(Job(TOTAL, wanted | {"version": version}, key=(wanted, version.manifest.get("outputs"), stamps)))
+    return Triangles.of(public, dict(zip(earlier, run.compute(_changes, jobs, "releases"), strict=True)))
+
+
+def _changes(version: Version, adjustment: str, since: str) -> pd.DataFrame:
+    """A file that has been lost or altered since is not what the public saw."""
+    national, series = (version.intact(f"public/{name}.csv") for name in ("national", "series"))
+    return published_changes(national, series, adjustment, since)
 
 
 def _geojson(path: Path) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from tillroll.publishing.report import (
     influential,
     inputs,
     national,
+    record,
     review,
     revisions,
     seasonal,
@@ -21,7 +22,7 @@ from tillroll.publishing.report import (
 )
 from tillroll.publishing.wording import month_name
 
-SECTIONS = (review, national, disclosure, revisions, advance, influential, seasonal, state, daily, inputs)
+SECTIONS = (review, national, disclosure, revisions, record, advance, influential, seasonal, state, daily, inputs)
 
 
 def note_lines(notes: pd.DataFrame, level: str) -> list[str]:
