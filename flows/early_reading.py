@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from tillroll.intake.newest import newest_month
+from tillroll.intake.reading import Delivered, read_inbox
 from tillroll.schemas.settings import load_settings
-from tillroll.tasks.ingest import Delivered, newest_month, read_inbox
 
 
 class EarlyReading:
@@ -19,5 +20,9 @@ class EarlyReading:
         return delivery if self._survey_state() == self._state else []
 
     def _survey_state(self) -> dict[Path, tuple[int, int]]:
-        paths = (path for own in ("warehouse.duckdb*", "survey.toml", "inbox/**/*") for path in self._folder.glob(own))
+        paths = (
+            path
+            for own in ("warehouse.duckdb*", "actions.jsonl", "survey.toml", "inbox/**/*")
+            for path in self._folder.glob(own)
+        )
         return {path: (path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.is_file()}

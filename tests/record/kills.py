@@ -11,6 +11,7 @@ import signal
 import sys
 from pathlib import Path
 
+import tillroll.intake.retraction
 import tillroll.record.backups
 import tillroll.record.decisions  # noqa: F401  so that no child spends its time on imports
 from tillroll.cli import app

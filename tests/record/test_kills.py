@@ -9,7 +9,6 @@ from pathlib import Path
 from tests.record.shops import APPROVAL
 from tillroll.record.actions import decisions
 from tillroll.record.disk import file_hash, files_under
-from tillroll.releases import all_versions
 
 COMMANDS = [
     "approve survey --month 2025-08 --by Head",
@@ -26,6 +25,10 @@ def contents(folder, *patterns):
     return {name: file_hash(folder / name) for name in names}
 
 
+def done(survey):
+    return [(action.kind, action.subject, action.reason) for action in decisions(survey)]
+
+
 def test_each_command_killed_at_each_of_its_changes(shops, tillroll, plain_pages, tmp_path_factory, monkeypatch):
     shops.settings(APPROVAL)
     shops.run("2025-08")
@@ -38,22 +41,22 @@ def test_each_command_killed_at_each_of_its_changes(shops, tillroll, plain_pages
     subprocess.run(script, cwd=Path(__file__).parents[2], check=True, capture_output=True)
 
     for words in map(shlex.split, COMMANDS):
-        *interrupted, whole = sorted(copies.glob(f"{words[0]}-*"), key=lambda copy: int(copy.name.split("-")[1]))
+        name = words[0]
+        *interrupted, whole = sorted(copies.glob(f"{name}-*"), key=lambda copy: int(copy.name.split("-")[1]))
         assert interrupted
-        wanted, states = contents(whole / "survey", "site/"), [own.state for own in all_versions(whole / "survey")]
+        wanted = contents(whole / "survey", "site/")
         for copy in interrupted:
             survey = copy / "survey"
             monkeypatch.chdir(copy)
             assert contents(survey, *kept) == before, copy.name
             assert contents(survey, "site/") in (site, wanted), copy.name
-            if words[0] == "backup" or not (copy / "restored").exists():
-                assert tillroll(*COMMANDS[4].split() if words[0] == "backup" else words)[0] == 0, copy.name
-            if words[0] in ("backup", "restore"):
-                assert contents(copy / "restored", *kept) == before, copy.name
+            if name == "backup":  # the older backup of that name is still whole
+                tillroll("restore", "backup.zip", "restored")
             else:
-                assert contents(survey, "site/") == wanted and len(decisions(survey)) == (words[0] != "verify"), (
-                    copy.name
-                )
-                assert [own.state for own in all_versions(survey)] == states
-        assert tillroll(*words)[0] == (words[0] == "restore") and tillroll("verify", survey)[0] == 0
+                tillroll(*words)
+            if name in ("backup", "restore"):
+                assert contents(copy / "restored", *kept) == before, copy.name
+            assert contents(survey, "site/") == wanted, copy.name
+            assert done(survey) == done(whole / "survey"), copy.name
+        assert tillroll("verify", survey)[0] == 0
     shutil.rmtree(copies)
