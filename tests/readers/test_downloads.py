@@ -239,6 +239,13 @@ def test_columns_lined_up_with_spaces(tmp_path):
     assert read_monthly(tmp_path / "shops.txt").to_dict() == FOOD.to_dict()
 
 
+@pytest.mark.parametrize("across", [False, True])
+def test_commas_in_titles_and_figures_are_not_the_delimiter(tmp_path, across):
+    rows = [["Monat", "Wert"], *([m, f"{a},5"] for m, a, _ in ROWS)]
+    rows = [["Umsatz, Handel"], ["Land, Monate"], ["Index, real"], *(zip(*rows, strict=True) if across else rows)]
+    assert read_monthly(written(tmp_path / "d.csv", ";", rows)).to_dict() == (FOOD + 0.5).to_dict()
+
+
 def test_a_sheet_a_year_with_the_adjusted_figures_below(tmp_path):
     def sheet(y):
         unadjusted = [["", "NOT ADJUSTED"], [445, "Food", *year(FOOD, y), 9], ["", "Fuel", *year(FUEL, y), 9]]
@@ -302,6 +309,7 @@ def test_any_series_in_any_form_reads_back(tmp_path_factory, values, dates, numb
         (read_monthly, [*([m, a] for m, a, _ in ROWS), ["2022-01", "5k"]], "row 37: it cannot be read"),
         (read_monthly, [*([m, a] for m, a, _ in ROWS), ["2022-01", 1e308]], "row 37: it is beyond the limit"),
         (read_monthly, [["Year", *NAMES[6:], *NAMES[:6]], *([y, *year(FOOD, y)] for y in YEARS)], "calendar year"),
+        (read_monthly, [*([m, a] for m, a, _ in ROWS), ["2022-01", "5O"]], "row 37: it cannot be read"),
         (read_monthly, [["shop", "sales"], ["a", 5]], "no months"),
     ],
 )
@@ -342,6 +350,8 @@ def test_downloads_in_the_inbox(tmp_path):
     assert delivered(tmp_path, "history.csv", (",", ours)) == food
     with pytest.raises(Refusal, match="name the file history-CODE"):
         delivered(tmp_path, "history.csv", alone)
+    with pytest.raises(Refusal, match="monthly figures"):
+        delivered(tmp_path, "daily.csv", (",", [["series", "date", "sales"], *([1, f"{m}-01", a] for m, a, _ in ROWS)]))
 
 
 def test_real_downloads(shared):

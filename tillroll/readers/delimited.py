@@ -14,6 +14,7 @@ from tillroll import limits
 from tillroll.errors import Refusal
 
 DELIMITERS = ",;\t|"
+DECIMAL_COMMA = re.compile(r"([;\t][-0-9. ]*),(?=[0-9][^,;\t]*(?:[;\t]|$))")
 BATCH = 20_000  # rows that are held as Python strings at one time
 
 
@@ -101,6 +102,12 @@ def _holds_records(cell: str, delimiter: str) -> bool:
 
 
 def _regularity(head: str, delimiter: str) -> tuple[int, int]:
-    """How many lines the delimiter cuts into the commonest number of cells, and that number."""
-    widths = Counter(re.sub(r'"[^"]*"', "", line).count(delimiter) for line in head.split("\n")[:200])
-    return max(((lines, width) for width, lines in widths.items() if width), default=(0, 0))
+    """How many lines the delimiter cuts into the commonest number of cells, and that number.
+
+    A line of a dozen cells or more counts for each, since two such may be all of a table among many lines of notes.
+    """
+    lines = (DECIMAL_COMMA.sub(r"\1", re.sub(r'"[^"]*"', "", line)) for line in head.split("\n")[:200])
+    widths = Counter(line.count(delimiter) for line in lines)
+    return max(
+        ((n * width if n > 1 and width >= 12 else n, width) for width, n in widths.items() if width), default=(0, 0)
+    )

@@ -7,8 +7,8 @@ import pandas as pd
 from tillroll import limits
 from tillroll.errors import Refusal
 from tillroll.readers.cells import plain
-from tillroll.readers.choice import Period, choose, figures, wrong_frequency
-from tillroll.readers.downloads import coarse_periods, find_series
+from tillroll.readers.downloads.choice import Period, choose, figures, wrong_frequency
+from tillroll.readers.downloads.finding import coarse_periods, find_series
 from tillroll.readers.sheets import Sheet, open_sheets
 from tillroll.readers.table import header_rows, read_sheets
 from tillroll.readers.values import NUMBER

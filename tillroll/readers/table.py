@@ -8,7 +8,8 @@ import pandas as pd
 
 from tillroll.errors import Refusal
 from tillroll.readers.cells import look_formatted, plain, restore_codes, tidy, typed
-from tillroll.readers.download_rows import DOWNLOADS, download_rows, figures_alone
+from tillroll.readers.downloads.choice import check_frequency
+from tillroll.readers.downloads.datasets import DOWNLOADS, download_rows, figures_alone
 from tillroll.readers.records import records
 from tillroll.readers.sheets import Sheet, open_sheets
 from tillroll.readers.values import parse_date
@@ -53,6 +54,8 @@ def read_table(
         parsed = Parsed(rows, pd.DataFrame(False, rows.index, rows.columns.drop("line")), notes)
     else:
         parsed = read_sheets(sheets, dataset, settings, name)
+    if dataset.name == "daily":  # a few corrections may well be a week apart
+        check_frequency(parsed.rows.date.dropna().to_numpy("M8[D]"), "date", name, least=11)
     for column in (column for column in dataset.columns if column.kind == "code" and column.name in parsed.rows):
         _restore(parsed, column, known_codes.get(column.name, ()), f"{name}, column {column.name}")
     if sheets[0].legacy:

@@ -7,11 +7,20 @@ import pandas as pd
 
 from tillroll.errors import Refusal
 from tillroll.readers.cells import plain, tidy
-from tillroll.readers.choice import Period, choose, figures, labelled, listing, names_of, single, wrong_frequency
-from tillroll.readers.downloads import Found, coarse_periods, find_series
-from tillroll.readers.grid import figure
+from tillroll.readers.downloads.choice import (
+    Period,
+    choose,
+    figures,
+    labelled,
+    listing,
+    names_of,
+    single,
+    wrong_frequency,
+)
+from tillroll.readers.downloads.finding import Found, coarse_periods, find_series
+from tillroll.readers.downloads.grid import figure
+from tillroll.readers.downloads.timeline import QUARTER, REMARK, is_coarse
 from tillroll.readers.sheets import FORMATS, Sheet
-from tillroll.readers.timeline import QUARTER, REMARK, is_coarse
 from tillroll.schemas.datasets import Dataset
 from tillroll.schemas.settings import Settings
 

@@ -14,9 +14,10 @@ from tillroll.readers.values import NUMBER, cell_text, is_missing, parse_number
 
 Texts = NDArray[np.object_]
 
-# What offices write after a figure: `2866 p`, `1,234E`, `101.2(r)`, `98*`. Never k, m or bn, which change its size.
+# What offices write after a figure: `2866 p`, `1,234E`, `101.2(r)`, `98*`.
+# Never k, m or bn, which change its size, nor o, i or l, which are mistyped digits.
 FLAG = re.compile(
-    r"(?<=[\d)])\s*(?:(?!(?:k|m|mn|bn)$)[a-z]{1,2}|[bdepru]{3}|\(\w{1,4}\)|\[[\w ]{1,12}\]|[*†‡%ᵖʳᵉ¹²³]+)$", re.I
+    r"(?<=[\d)])\s*(?:(?!(?:k|m|mn|bn|[oil]+)$)[a-z]{1,2}|[bdepru]{3}|\(\w{1,4}\)|\[[\w ]{1,12}\]|[*†‡%ᵖʳᵉ¹²³]+)$", re.I
 )
 MARK = re.compile(r"\W*(?:[a-z]{1,2}|n\.[a-z]\.|\[[\w ]{1,12}\])?\W*|:\s*[a-z@]{1,4}", re.I)  # `:`, `x`, `(S)`, `[c]`
 

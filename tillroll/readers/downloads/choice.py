@@ -10,9 +10,9 @@ import pandas as pd
 from tillroll import limits
 from tillroll.errors import Refusal
 from tillroll.readers.cells import CURES, plain
-from tillroll.readers.downloads import Found, joined
-from tillroll.readers.grid import figure
-from tillroll.readers.timeline import even_steps
+from tillroll.readers.downloads.finding import Found, joined
+from tillroll.readers.downloads.grid import figure
+from tillroll.readers.downloads.timeline import Dates, even_steps
 from tillroll.readers.values import Ambiguous, parse_numbers
 from tillroll.schemas.settings.reading import Reading
 
@@ -91,12 +91,17 @@ def wrong_frequency(name: str, frequency: str, period: Period) -> Refusal:
     return Refusal(f"{name} holds {frequency} figures, and only months can be used. {cure}")
 
 
+def check_frequency(dates: Dates, period: Period, name: str, least: int) -> None:
+    """Refuses dates of which most, and at least `least`, are an even step apart that is not the one wanted."""
+    distinct = np.unique(dates)
+    steps, frequency = even_steps(distinct)
+    if steps >= max(least, len(distinct) / 2) and frequency != ("monthly" if period == "month" else "daily"):
+        raise wrong_frequency(name, frequency, period)
+
+
 def figures(series: Found, period: Period, reading: Reading, name: str) -> tuple[pd.DataFrame, list[str]]:
     """`date`, `value` and `line`, oldest first and from the first figure to the last, and notes on how it was read."""
-    distinct = np.unique(series.dates)
-    steps, frequency = even_steps(distinct)
-    if steps >= max(3, len(distinct) / 2) and frequency != ("monthly" if period == "month" else "daily"):
-        raise wrong_frequency(name, frequency, period)
+    check_frequency(series.dates, period, name, least=3)
     texts = [figure(cell) for cell in series.cells]
     values, notes = _values(series, texts, reading, name)
     for line, text, value in zip(series.lines, texts, values, strict=True):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from tillroll.limits import YEARS
 from tillroll.readers.cells import plain
-from tillroll.readers.grid import Grid, Texts, carried, label
+from tillroll.readers.downloads.grid import Grid, Texts, carried, label
 from tillroll.readers.month_names import fold, words_for
 from tillroll.readers.values import NUMBER, Ambiguous, date_order, names_in, parse_date, parse_dates
 
