@@ -83,7 +83,7 @@ def test_the_composite_has_smaller_errors_of_change_and_says_so():
     place = np.arange(150)[:, None] - 5 * np.arange(months)
     for seed in range(12):
         values = sales[random.permutation(600)[:150]]
-        columns = {"observed": values, "in_base": True, "excess": 0.0} | dict.fromkeys(
+        columns = {"observed": values, "in_base": True, "decided": False, "excess": 0.0} | dict.fromkeys(
             ("tax", "tax_removed", "imputation_se"), np.nan
         )
         panel = panel_of(values, (place >= 0) & (place < 30), 20.0, **columns)

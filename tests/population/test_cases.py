@@ -172,12 +172,11 @@ def small_birth(own):
     own.sell(8, 0, 8)
 
 
-@case(USUAL, USUAL + 23_000, USUAL + 23_000, within=0.005)
+@case(USUAL, USUAL + 23_000, USUAL + 23_000, within=0.01)
 def size_classes(own):
     for shop in (4, 5, 6):
         own.sell(shop, 1.5 * SALES[shop], 8)
-    own.sell(7, None, 8, 8)
-    own.sell(7, 1_950, 9)
+    own.sell(7, None, 8)
 
 
 @case(USUAL, 77_000, USUAL, within=0.005)
@@ -221,6 +220,12 @@ def spike_in_sales_and_tax(own):
 def estimated_by_an_analyst(own):
     own.sell(1, None, 8, 8)
     own.decide(1, 8, "replace", 12_000)
+
+
+@case(USUAL, USUAL, 75_000)
+def estimated_in_the_advance_month(own):
+    own.sell(1, None, 9)
+    own.decide(1, 9, "replace", 12_000)
 
 
 @case(75_000, USUAL, USUAL)

@@ -20,7 +20,7 @@ from tillroll.runtime.context import Context, Job
 
 COLUMNS = (
     "sample_id, unit_id, firm_id, industry, stratum, month, weight, in_force, value, in_base, imputation_se, "
-    "excess, tax, tax_removed, source IN ('converted', 'spread') AS converted, "
+    "excess, tax, tax_removed, source IN ('converted', 'spread') AS converted, source = 'override' AS decided, "
     "CASE WHEN edited IS NOT NULL THEN value END AS observed"
 )
 

@@ -1,9 +1,8 @@
 """Finds returns keyed a thousand times too large or too small."""
 
 import numpy as np
-import pandas as pd
 
-from tillroll.methods.common import Bools, Floats, Ints, group_sums, lower_median
+from tillroll.methods.common import Bools, Floats, Ints, group_medians, group_sums, lower_median
 
 CLEAR = 200  # this many times the expected value is nearer a keying error than any true change
 SUSPECT = 20  # this many times is enough when the value also ends in 000, which its kind seldom does
@@ -53,9 +52,9 @@ def keying_factors(
 
 def tax_as_sales(current: Floats, tax: Floats, industry: Ints) -> Floats:
     """Tax figures times their industry's median ratio of sales to tax."""
-    ratio = pd.Series(np.where(current > 0, current, np.nan) / np.where(tax > 0, tax, np.nan))
-    grouped = ratio.groupby(industry)
-    return tax * grouped.transform("median").where(grouped.transform("count") >= 3, ratio.median()).to_numpy()
+    ratio = np.where(current > 0, current, np.nan) / np.where(tax > 0, tax, np.nan)
+    enough = group_sums(industry, np.isfinite(ratio)) >= 3
+    return tax * np.where(enough, group_medians(industry, ratio), group_medians(0 * industry, ratio))
 
 
 def _lower_quantiles(values: Floats, group: Ints, shares: tuple[float, ...]) -> Floats:

@@ -24,9 +24,9 @@ class TaxGroup:
 
 @dataclass(frozen=True)
 class Sample:
-    """A panel of one sample, whose table has value, observed, in_base, excess, imputation_se, tax and tax_removed.
+    """A panel of one sample. `design` and `rotating` have the rows of its table.
 
-    `design` and `rotating` have the rows of that table.
+    That has the columns value, observed, decided, in_base, excess, imputation_se, tax and tax_removed.
     """
 
     panel: Panel
@@ -119,7 +119,10 @@ def sample_totals(
     reported = panel.totals(panel.spread("observed"))
     share = np.divide(reported, sales.weighted, out=np.ones(factor.shape), where=sales.weighted > 0).clip(0, 1)
     design_se = factor * np.array([rows.design_se(own, group_of, calibrated[own]) for own in range(len(group_of))])
-    guessed = np.where(np.isnan(panel.previous(values)), panel.spread("imputation_se") ** 2, 0)
+    # No link knows the error of a value imputed for a new unit, or given by an analyst.
+    guessed = np.where(
+        np.isnan(panel.previous(values)) | panel.spread("decided", False), panel.spread("imputation_se") ** 2, 0
+    )
     turnover_se = np.sqrt(rows.turnover_se(values, sales.growth) ** 2 + panel.totals(guessed))
     return Totals(sales, factor, calibrated, replicates, share, design_se, turnover_se, panel.totals(excess))
 

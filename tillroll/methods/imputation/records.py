@@ -71,7 +71,7 @@ class Blend:
     """For each industry, a running regression of the reporters' departures from their levels on the hints of them."""
 
     DECAY = 0.98
-    PRIOR = 0.3  # the sum of squared hints, of a unit of usual weight, that the starting coefficients count for
+    PRIOR = 1.0  # the sum of squared hints, of a unit of usual weight, that the starting coefficients count for
 
     def __init__(self, industries: int, start: Floats) -> None:
         self.start = start
