@@ -9,7 +9,7 @@ CODES = dict.fromkeys(["industry", "series", "month", "last_month", "closed"], s
 @pytest.fixture(scope="session")
 def survey(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulated")
-    simulate(folder, scale=0.25)
+    simulate(folder, scale=0.5)
     return folder
 
 

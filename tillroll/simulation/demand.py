@@ -48,7 +48,7 @@ def daily_demand(plan: Plan) -> pd.DataFrame:
     days = pd.date_range((plan.months[0] - HISTORY_MONTHS).start_time, (plan.months[-1] + 1).end_time.normalize())
     years = (days - plan.months[0].start_time).days.to_numpy() / 365.25
     cycle = _wander(generator(plan.seed, "cycle"), len(days), days_remembered=700, spread=0.025)
-    demand = {}
+    holidays, demand = _holidays(days), {}
     for code, name in zip(plan.industries.industry, plan.industries.pattern, strict=True):
         random, pattern = generator(plan.seed, "demand", code), PATTERNS[name]
         season = np.interp(
@@ -61,7 +61,7 @@ def daily_demand(plan: Plan) -> pd.DataFrame:
             + _wander(random, len(days), days_remembered=6, spread=0.018)
             + season * (1 + random.normal(0, 0.015) * years)
             + pattern.saturday * WEEKDAYS[days.day_of_week]
-            + _holidays(days, pattern)
+            + holidays @ [1, pattern.easter, pattern.saturday, pattern.black_friday]
         )
         demand[code] = np.exp(logs) / 365.25
     return pd.DataFrame(demand, index=days)
@@ -74,20 +74,22 @@ def _wander(random: np.random.Generator, count: int, *, days_remembered: float, 
     return lfilter([1], [1, -memory], shocks)
 
 
-def _holidays(days: pd.DatetimeIndex, pattern: Pattern) -> Floats:
-    effect = pd.Series(0.0, days)
+def _holidays(days: pd.DatetimeIndex) -> Floats:
+    """Days x effects in logs: the same everywhere, then in units of the lift of Easter, Saturday and Black Friday."""
+    effects = np.zeros((len(days), 4))
     for year in days.year.unique():
         sunday = pd.Timestamp(easter(year))
         thanksgiving = pd.date_range(f"{year}-11-01", periods=4, freq="W-THU")[-1]
         labor_day = pd.date_range(f"{year}-09-01", periods=1, freq="W-MON")[0]
-        for day, first, last, lift in (
-            (sunday, -7, -1, pattern.easter),
-            (sunday, 0, 0, -0.6),
-            (labor_day, -2, 0, 0.3 * pattern.saturday),
-            (thanksgiving, 0, 0, -0.7),
-            (thanksgiving, 1, 1, pattern.black_friday),
-            (thanksgiving, 2, 4, 0.25 * pattern.black_friday),
-            (pd.Timestamp(year, 12, 25), 0, 0, -1.8),
+        for day, first, last, lifts in (
+            (sunday, -7, -1, (0, 1, 0, 0)),
+            (sunday, 0, 0, (-0.6, 0, 0, 0)),
+            (labor_day, -2, 0, (0, 0, 0.3, 0)),
+            (thanksgiving, 0, 0, (-0.7, 0, 0, 0)),
+            (thanksgiving, 1, 1, (0, 0, 0, 1)),
+            (thanksgiving, 2, 4, (0, 0, 0, 0.25)),
+            (pd.Timestamp(year, 12, 25), 0, 0, (-1.8, 0, 0, 0)),
         ):
-            effect.loc[day + pd.Timedelta(days=first) : day + pd.Timedelta(days=last)] += lift
-    return effect.to_numpy()
+            place = (day - days[0]).days
+            effects[place + first : place + last + 1] += lifts
+    return effects

@@ -12,6 +12,7 @@ from tillroll.schemas.settings import Settings, parse_settings, preset_folder
 PRESET = "us-retail"
 LAST_MONTH = pd.Period("2025-12", "M")
 HISTORY_MONTHS = 60
+WITHOUT = {"ex_motor": ["441"], "ex_gasoline": ["4471"], "ex_motor_gasoline": ["441", "4471"]}
 
 
 @dataclass(frozen=True)
@@ -84,4 +85,7 @@ def _survey_toml(name: str, size: Size, seed: int) -> str:
         members = preset.hierarchy(size.industries).aggregates
         for code in ("retail", *size.state_industries):
             lines.append(f'{code} = {{ title = "{preset.aggregates[code].title}", of = {json.dumps(members[code])} }}')
+        for code, without in WITHOUT.items():
+            lines.append(f'{code} = {{ title = "{preset.aggregates[code].title}", without = {json.dumps(without)} }}')
+    lines += ["", "[operation]", "login = true"]
     return "\n".join([*lines, "", "[state]", f"industries = {json.dumps(size.state_industries)}", size.settings])

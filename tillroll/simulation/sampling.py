@@ -1,4 +1,4 @@
-"""Draws a stratified sample of firms, with its advance subsample and its quarterly births."""
+"""Draws a stratified sample of firms, with its advance subsample, its quarterly births and its rotation."""
 
 from collections.abc import Iterator
 
@@ -12,10 +12,11 @@ from tillroll.simulation.universe import Universe, normal
 
 Stratum = tuple[str, Ints, int]  # its name, its firms and how many of them to draw
 LARGE_BIRTH = 0.5  # of the size that makes an older firm certain
+ROTATION = 0.05  # the share of a stratum's sample that is replaced each quarter, certain firms and births apart
 
 
 def draw_sample(plan: Plan, universe: Universe, trade: Trade, name: str) -> pd.DataFrame:
-    """A row for each unit: sample_id, unit, firm, industry, stratum, stratum_size, the weights, first and last."""
+    """A row for each spell: sample_id, unit, firm, industry, stratum, stratum_size, the weights, first and last."""
     random, (first, last) = generator(plan.seed, "sample", name), plan.sample_spans[name]
     firms, stores = universe.firms, universe.stores
     trading = ((stores.closed >= first) & (stores.opened <= first)) | (firms.opened.to_numpy()[stores.firm] > first)
@@ -26,16 +27,34 @@ def draw_sample(plan: Plan, universe: Universe, trade: Trade, name: str) -> pd.D
 
     parts = []
     for (stratum, members, count), early in zip(strata, _advance_counts(plan, strata), strict=True):
-        columns = {"firm": random.choice(members, count, replace=False), "stratum": stratum}
-        weights = {"stratum_size": len(members), "weight": len(members) / count}
-        advance = np.where(np.arange(count) < early, len(members) / early, np.nan)
-        parts.append(pd.DataFrame(columns | weights | {"advance_weight": advance}))
-    chosen = pd.concat(parts)
+        quarters = 0 if "births" in stratum else (last - first - 2) // 3
+        firm, enters, leaves = _turns(random, members, count, quarters)
+        advance = np.where(random.permutation(count) < early, len(members) / early, np.nan)
+        spells = {
+            "firm": firm,
+            "first": first + 3 * enters,
+            "last": np.where(leaves > quarters, last, first + 3 * leaves - 1),
+            "advance_weight": np.resize(advance, len(firm)),
+        }
+        design = {"stratum": stratum, "stratum_size": len(members), "weight": len(members) / count}
+        parts.append(spells | {name: np.full(len(firm), value) for name, value in design.items()})
+    chosen = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
-    units = universe.units[universe.units.firm.isin(chosen.firm)]
-    rows = chosen.merge(units[units.closed >= first].reset_index(names="unit"), on="firm")
-    starts = np.maximum(firms.opened.to_numpy()[rows.firm], first)
-    return rows.assign(sample_id=name, first=starts, last=np.minimum(rows.closed, last))
+    rows = chosen.merge(universe.units[universe.units.firm.isin(chosen.firm)].reset_index(names="unit"), on="firm")
+    starts, ends = np.maximum(firms.opened.to_numpy()[rows.firm], rows["first"]), np.minimum(rows.closed, rows["last"])
+    return rows.assign(sample_id=name, first=starts, last=ends)[starts <= ends]
+
+
+def _turns(random: np.random.Generator, members: Ints, count: int, quarters: int) -> tuple[Ints, Ints, Ints]:
+    """Each firm that is drawn, with the quarter in which it enters and that in which it leaves.
+
+    The sample is a window that slides along the members in random order, so it is always a simple random sample.
+    A firm takes the place of the one `count` before it.
+    """
+    passed = np.minimum(count * ROTATION * np.arange(quarters + 1) + random.random(), len(members) - count).astype(int)
+    place = np.arange(count + passed[-1])
+    enters, leaves = (np.searchsorted(edge, place, side="right") for edge in (passed + count, passed))
+    return random.choice(members, len(place), replace=False), enters, leaves
 
 
 def _advance_counts(plan: Plan, strata: list[Stratum]) -> Ints:
@@ -50,6 +69,7 @@ def _advance_counts(plan: Plan, strata: list[Stratum]) -> Ints:
 def _strata(plan: Plan, firms: pd.DataFrame, size: Floats, first: int) -> Iterator[Stratum]:
     allocation = plan.industries.sales_billions.to_numpy() ** 0.4
     allocation *= plan.size.firms * plan.scale / allocation.sum()
+    quarters = plan.months.asfreq("Q").astype(str).to_numpy(str)
     for industry, own in firms.groupby("industry"):
         code, wanted = plan.industries.industry[industry], max(round(allocation[industry]), 8)
         existing = own.index[own.opened <= first].to_numpy()
@@ -66,10 +86,9 @@ def _strata(plan: Plan, firms: pd.DataFrame, size: Floats, first: int) -> Iterat
             if len(members):
                 yield f"{code}-{number}", members, min(len(members), max(2, round((wanted - certain) / classes)))
 
-        births = own[own.opened > first]
-        large = size[births.index] > LARGE_BIRTH * size[ranked[certain - 1]]
-        quarters = plan.months.asfreq("Q").astype(str)[births.opened]
-        for (quarter, all_taken), cohort in births.groupby([quarters, large]):
+        births, opened = own.index[own.opened > first].to_numpy(), own.opened[own.opened > first].to_numpy()
+        large = size[births] > LARGE_BIRTH * size[ranked[certain - 1]]
+        for quarter, all_taken in sorted(set(zip(quarters[opened], large, strict=True))):
+            cohort = births[(quarters[opened] == quarter) & (large == all_taken)]
             count = len(cohort) if all_taken else max(2, round(len(cohort) * (wanted - certain) / max(len(rest), 1)))
-            name = f"{code}-births-{quarter}{'-certain' if all_taken else ''}"
-            yield name, cohort.index.to_numpy(), min(count, len(cohort))
+            yield f"{code}-births-{quarter}{'-certain' if all_taken else ''}", cohort, min(count, len(cohort))

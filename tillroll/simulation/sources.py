@@ -1,4 +1,4 @@
-"""What the office gets from others: the register, tax records, third-party sales and daily card spending."""
+"""What the office gets from others: the register, tax records, third-party sales, prices and card spending."""
 
 from collections.abc import Iterator
 
@@ -16,6 +16,7 @@ STORE_SUBSECTORS = ("448", "451", "452")
 THIRD_PARTY_MONTHS = 36
 DAILY_INDUSTRIES = ("4451", "4481")
 DAILY_YEARS = 4
+FUEL = "4471"  # whose prices swing
 FRAME_PIECE = 1_000_000  # rows held as text at a time
 
 
@@ -65,13 +66,12 @@ def by_state(plan: Plan, stores: pd.DataFrame, trade: Trade, level: str) -> pd.D
     shape = len(plan.industries), len(plan.states)
     cell = stores.industry.to_numpy(np.int32) * shape[1] + stores.state.to_numpy()
     sums = np.bincount(cell, trade.store_sales[stores.index], shape[0] * shape[1]).reshape(shape)
-    table = pd.DataFrame(sums.astype(np.int64), plan.industries[level].rename("industry"), plan.states.area)
-    sales = table[plan.industries.by_state.to_numpy()].groupby("industry").sum().stack()
-    return (
-        sales[sales > 0]
-        .reset_index(name="sales")
-        .assign(month=str(trade.month))[[*sales.index.names, "month", "sales"]]
-    )
+    listed = plan.industries.by_state.to_numpy()
+    row, codes = pd.factorize(plan.industries[level][listed], sort=True)
+    sales = (np.eye(len(codes))[row].T @ sums[listed]).astype(np.int64)
+    code, area = np.nonzero(sales)
+    cells = {"industry": codes[code], "area": pick(plan.states.area, area), "month": str(trade.month)}
+    return pd.DataFrame(cells | {"sales": sales[code, area]})
 
 
 class ThirdParty:
@@ -84,6 +84,7 @@ class ThirdParty:
         in_panel = large & subsector.isin(PANEL_SUBSECTORS).to_numpy()[firms.industry] & (luck < 0.3)
         by_store = large & subsector.isin(STORE_SUBSECTORS).to_numpy()[firms.industry] & (luck > 0.8)
         self.panel_firms = pd.DataFrame({"firm_id": numbered("F", firms.index[in_panel])})
+        self.firms = firms.index[in_panel | by_store]
         self._plan, self._panel = plan, stores[in_panel.to_numpy()[stores.firm]]
         self._stores = stores[by_store.to_numpy()[stores.firm] & plan.industries.by_state.to_numpy()[stores.industry]]
 
@@ -99,6 +100,17 @@ class ThirdParty:
             "inbox/store_sales": stores.assign(received=received),
             "inbox/panel_sales": by_state(self._plan, self._panel, trade, "subsector").assign(received=received),
         }
+
+
+def prices(plan: Plan, months: pd.PeriodIndex) -> Iterator[pd.DataFrame]:
+    """Each industry's price index, out in time for the advance release: inflation, its own drift, and sales seasons."""
+    inflation = generator(plan.seed, "inflation").normal(0.002, 0.0015, len(months))
+    when = {"month": months.astype(str), "received": [day_of(month + 1, 10) for month in months]}
+    for code in plan.industries.industry:
+        random = generator(plan.seed, "prices", code)
+        own = random.normal(random.normal(0, 0.001), 0.02 if code == FUEL else 0.003, len(months))
+        logs = (inflation + own).cumsum() - random.uniform(0, 0.015) * months.month.isin([1, 7])
+        yield pd.DataFrame({"industry": code, "price": np.round(100 * np.exp(logs), 2)} | when)
 
 
 def daily_series(plan: Plan, demand: pd.DataFrame, truth: pd.DataFrame) -> Iterator[pd.DataFrame]:

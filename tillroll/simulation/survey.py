@@ -9,8 +9,9 @@ import pandas as pd
 
 from tillroll.errors import Refusal
 from tillroll.simulation import sources
+from tillroll.simulation.changes import Changes
 from tillroll.simulation.demand import daily_demand
-from tillroll.simulation.files import Files, numbered, pick, unit_ids
+from tillroll.simulation.files import Files, Rows, numbered, pick, unit_ids
 from tillroll.simulation.plan import SIZES, Plan, make_plan
 from tillroll.simulation.returns import Respondents
 from tillroll.simulation.sampling import draw_sample
@@ -50,40 +51,49 @@ def simulate(
     parquet = ["inbox/store_sales", "inbox/tax"] if size == "national" or scale > 1 else []
     universe = make_universe(plan)
     with Files(folder, parquet + (["inbox/frame", "inbox/returns"] if scale > 1 else [])) as files:
-        sample = _run(plan, universe, files, progress)
+        sample, universe = _run(plan, universe, files, progress)
     last, stores = len(plan.months) - 1, universe.stores
     live = sample[sample["last"] == last].drop_duplicates("firm")
     listed = (stores.closed >= last) & plan.industries.by_state.to_numpy()[stores.industry]
     return Simulated(str(plan.months[-1]), len(live), int(live.advance_weight.count()), int(listed.sum()))
 
 
-def _run(plan: Plan, universe: Universe, files: Files, progress: Callable[[int, int], None]) -> pd.DataFrame:
-    """Writes every table, and returns the samples."""
+def _run(
+    plan: Plan, universe: Universe, files: Files, progress: Callable[[int, int], None]
+) -> tuple[pd.DataFrame, Universe]:
+    """Writes every table, and returns the samples and the universe as they end."""
     demand = daily_demand(plan)
     monthly_demand = demand.groupby(demand.index.to_period("M")).sum()
     respondents, vendor = Respondents(plan, universe, demand), sources.ThirdParty(plan, universe)
-    sample, totals = pd.DataFrame(), []
-    for trade in trade_by_month(plan, universe, monthly_demand):
+    changes, sample, totals = Changes(plan, universe, vendor.firms), pd.DataFrame(), []
+    for sold in trade_by_month(plan, universe, monthly_demand):
         for name, (first, last) in plan.sample_spans.items():
-            if trade.index == first:
-                sample = pd.concat([sample, draw_sample(plan, universe, trade, name)], ignore_index=True)
-                for piece in sources.frame(plan, universe, trade, last):
+            if sold.index == first:
+                sample = pd.concat([sample, draw_sample(plan, changes.universe, sold, name)], ignore_index=True)
+                for piece in sources.frame(plan, changes.universe, sold, last):
                     files.append("inbox/frame", piece)
+        sample = changes.happen(sold, sample)
+        trade, now = changes.booked(sold), changes.universe
         units = np.unique(sample.unit[(sample["first"] <= trade.index) & (trade.index <= sample["last"])])
-        tables = respondents.answer(trade, units) | sources.tax_records(plan, universe, trade, units)
-        tables |= vendor.deliver(trade) | {"truth/state": sources.by_state(plan, universe.stores, trade, "industry")}
+        tables: dict[str, Rows] = respondents.answer(trade, units) | sources.tax_records(plan, now, trade, units)
+        tables |= vendor.deliver(trade) | {"truth/state": sources.by_state(plan, now.stores, trade, "industry")}
         for name, rows in tables.items():
             files.append(name, rows)
-        totals.append(np.bincount(universe.units.industry, trade.unit_sales))
+        totals.append(np.bincount(now.units.industry, trade.unit_sales))
         progress(trade.index + 1, len(plan.months))
 
     truth = pd.DataFrame(totals, plan.months, monthly_demand.columns)
     _write_totals(files, truth, monthly_demand)
     for rows in sources.daily_series(plan, demand, truth):
         files.append("inbox/daily", rows)
+    for rows in sources.prices(plan, pd.PeriodIndex(monthly_demand.index[:-1])):
+        files.append("inbox/prices", rows)
+    successions = changes.successions()
+    files.append("truth/successions", successions)
+    files.append("inbox/successions", successions[successions.declared].drop(columns="declared"))
     files.append("inbox/panel_firms", vendor.panel_firms)
     files.append("inbox/sample", _sample_rows(plan, universe, sample))
-    return sample
+    return sample, changes.universe
 
 
 def _write_totals(files: Files, truth: pd.DataFrame, monthly_demand: pd.DataFrame) -> None:
@@ -91,7 +101,7 @@ def _write_totals(files: Files, truth: pd.DataFrame, monthly_demand: pd.DataFram
 
     def long(table: pd.DataFrame, period: str) -> pd.DataFrame:
         sales = table.round().astype(np.int64).rename_axis(index=period, columns="industry").unstack()
-        return sales.reset_index(name="sales")
+        return sales.reset_index(name="sales").astype({period: str if period == "month" else int})
 
     first = truth.index[0]
     history = monthly_demand.loc[:first] * (truth.loc[first] / monthly_demand.loc[first])

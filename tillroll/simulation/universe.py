@@ -18,7 +18,8 @@ LARGE_CHAIN = 10  # stores
 class Universe:
     """Each table is known by its row numbers. `opened` and `closed` count months from the survey's start.
 
-    stores: firm, unit, industry, state, opened, closed, sales (a usual year's). units: firm, industry, opened, closed.
+    stores: firm, unit, industry, state, opened, closed, sales (a usual year's). units: firm, industry, opened, closed,
+    and the industry that it is `named` after, which never changes.
     firms: industry (the main one), stores, opened, closed.
     """
 
@@ -67,6 +68,7 @@ def make_universe(plan: Plan) -> Universe:
     columns = {"firm": firm, "unit": unit.astype(np.int32), "industry": industry, "state": state}
     stores = pd.DataFrame(columns | {"opened": opened, "closed": closed, "sales": sales})
     units = pd.DataFrame({"firm": (keys // count).astype(np.int32), "industry": (keys % count).astype(np.int16)})
+    units["named"] = units.industry
     life = {"opened": "min", "closed": "max"}
     return Universe(stores, units.join(stores.groupby("unit").agg(life)), firms.join(stores.groupby("firm").agg(life)))
 
