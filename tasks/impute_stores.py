@@ -9,12 +9,12 @@ from tillroll.tables.store_layout import Layouts, outline_of, spans_of
 from tillroll.tables.store_sums import StoreSums, area_basis, stacked, state_codes
 from tillroll.tables.third_party import gaps
 
-DATASETS = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms", "successions"]
+DATASETS = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms"]
 
 
 @step(
     "impute-stores",
-    reads=[*DATASETS, "core_industries", "core_units", "core_totals", "core_linked"],
+    reads=[*DATASETS, "core_industries", "core_successions", "core_units", "core_totals", "core_linked"],
     writes=["core_stores", "core_store_firms", "core_store_fits", "core_store_edits"],
 )
 def impute_stores(run: Context) -> Tables:

@@ -35,7 +35,7 @@ def test_true_changes_stand():
     figures = chain()
     figures[0, [0, -1]] *= 10  # as a year ago
     figures[1, -2:] *= 10  # as last month
-    figures[2] *= np.resize([3, 1, 0.3], 13) * ([1] * 12 + [3])  # erratic
+    figures[2] *= [1.7, 1, 0.6] * 4 + [10]  # erratic
     figures[3, -1] = 0
     figures[4:12, -1] *= 0.1  # a storm
     figures[12, -1] *= 4

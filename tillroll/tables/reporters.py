@@ -27,8 +27,7 @@ def reporters(run: Context, month: pd.Period, edition: pd.Period | None) -> Repo
     """`edition` is that of the register which the month uses."""
     rows = run.query(sql("state_units"), month=str(month))
     cv = (rows.pop("value_se") / rows.value.abs()).fillna(IMPUTED_CV).clip(upper=MOST_CV)
-    successions = run.known("successions")
-    successions = successions[successions.month <= str(month)]
+    successions = run.query("FROM core_successions WHERE month <= $month", month=str(month))
     named = pd.DataFrame({"unit_id": pd.concat([successions.unit_id, successions.successor_id]).astype("str")})
     keys = run.query(sql("state_unit_keys"), month=str(month), named=named)
     rows = rows.assign(value_cv=np.where(rows.reported, 0, cv))
@@ -45,6 +44,7 @@ def links(rows: pd.DataFrame, keys: pd.DataFrame, successions: pd.DataFrame, edi
     if keys.empty:
         return own
     current = keys[keys.due].merge(own).groupby("unit_id").reporter.first().to_dict()
+    successions = successions[successions.unit_id != successions.successor_id]
     heirs = successions.groupby("unit_id").successor_id.agg(list).to_dict()
 
     def reporter_of(unit: str) -> int:
