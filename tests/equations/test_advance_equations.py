@@ -212,6 +212,18 @@ def test_the_deck_unit_by_unit(month):
         assert deck.previous_variance[own] == approx(np.where(known, 0, variance))
 
 
+def test_an_imputed_value_that_rests_on_other_evidence_is_the_start_of_both_months_forecasts():
+    past = history()
+    informed = np.broadcast_to(np.arange(36)[:, None] % 4 > 0, past.values.shape) & (np.arange(30) == NOW - 1)
+    past.reported[::2, NOW - 1] = False
+    plain, deck = past.deck(NOW), replace(past, informed=informed).deck(NOW)
+    for place, i in enumerate(deck.rows):
+        start, growth = plain.previous_expected[place], plain.expected[place] / plain.previous_expected[place]
+        if informed[i, NOW - 1] and not past.reported[i, NOW - 1]:
+            start = past.values[i, NOW - 1]
+        assert (deck.previous_expected[place], deck.expected[place]) == approx((start, start * growth))
+
+
 @pytest.mark.parametrize("month", [13, 14, 22, NOW])
 def test_a_unit_with_an_odd_past_ratio_gets_no_forecast(month):
     past = history(units=120)

@@ -84,7 +84,7 @@ def test_an_outlier_is_six_times_the_root_mean_square_of_the_rest():
     rest = [1.0, -7] * 4  # whose root mean square is 5
     assert list(np.flatnonzero(outliers(np.array([-30.1, 29.9, NAN, *rest])))) == [0]
     assert not outliers(np.array([5.0, NAN])).any()
-    assert list(outliers(np.array([0, 0, 0, 0, 0, 0, 0, 0, 1e-12, 1]))) == [False] * 9 + [True]
+    assert list(outliers(np.array([0, 0, 0, 0, 0, 0, 0, 0, 1e-6, 1e6]))) == [False] * 9 + [True]
 
 
 @pytest.mark.parametrize("psi", ["huber1", "huber2"])
@@ -130,6 +130,11 @@ def test_the_search_runs_down_to_the_fifth_residual_and_tries_each_kink(odd, sha
     tried, kinks = m_estimate(y, x, w).curve.index, np.sort(residuals(y, x, w, robust_slope(y, x, w), "x"))
     assert tried[0] == approx(share * tried[-1] if share else kinks[-5])
     assert all(np.isclose(tried, kink).any() for kink in kinks if tried[0] < kink < tried[-1])
+
+
+def test_with_three_units_the_search_runs_down_to_the_last():
+    tried = m_estimate([110, 112, 400], [100] * 3, [12] * 3, sides=2).curve.index
+    assert tried[0] == approx(tried[-1] / 1000)
 
 
 def test_the_treatment_does_not_depend_on_the_unit_of_money():

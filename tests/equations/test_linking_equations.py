@@ -77,3 +77,16 @@ def test_the_replicates_give_the_textbook_covariance_of_two_months():
 def test_a_firm_with_no_partner_moves_by_its_whole_value_either_way():
     factors = bootstrap_weights(stratum("a", 1, 25 / 9), replicates=400, seed=1)[0] / (25 / 9)
     assert set(factors.round(9)) == {0.2, 1.8} and factors.mean() == approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize(("before", "after"), [(3, 5), (1, 2)])
+def test_a_stratum_that_grows_keeps_its_firms_draws_and_has_the_textbook_variance(before, after):
+    """Deviations have variance 1 and sum to zero. Centring them again among more firms keeps most of each."""
+    first = stratum("a", before, 50).assign(first_month="2020-01", last_month="2020-06")
+    sample = pd.concat([first, stratum("a", after, 50).assign(first_month="2020-07")], ignore_index=True)
+    sample["unit_id"] = sample.firm_id
+    factors = bootstrap_weights(sample, replicates=8000, seed=1) / sample[["weight"]].to_numpy()
+    old, new = (factors[:before] - 1) / np.sqrt(1 - before / 50), (factors[before:] - 1) / np.sqrt(1 - after / 50)
+    assert new @ new.T / 8000 == approx((after * np.eye(after) - 1) / (after - 1), abs=0.05)
+    kept = np.sqrt((1 - 1 / before) / (1 - 1 / after)) if before > 1 else np.sqrt(1 - 1 / after)
+    assert np.mean(old[0] * new[0]) == approx(kept, abs=0.05)

@@ -17,12 +17,26 @@ from tillroll.publishing.report import (
     record,
     review,
     revisions,
+    sample,
     seasonal,
     state,
 )
 from tillroll.publishing.wording import month_name
 
-SECTIONS = (review, national, disclosure, revisions, record, advance, influential, seasonal, state, daily, inputs)
+SECTIONS = (
+    review,
+    national,
+    sample,
+    disclosure,
+    revisions,
+    record,
+    advance,
+    influential,
+    seasonal,
+    state,
+    daily,
+    inputs,
+)
 
 
 def note_lines(notes: pd.DataFrame, level: str) -> list[str]:
