@@ -19,6 +19,7 @@ from tillroll.intake.reading import read_inbox
 from tillroll.record.actions import actions
 from tillroll.runtime.run import Run
 from tillroll.validation.expectations import FAULT, Validator
+from tillroll.warehouse import staging
 
 UNITS = "abcde"
 RETURNS, OVERRIDES = "unit_id,month,sales\n", "unit_id,month,action,value,reason,author,received\n"
@@ -249,7 +250,10 @@ def test_the_newest_decision_wins_and_can_be_undone(office):
     assert office.run.known("overrides")[["unit_id", "value"]].to_numpy().tolist() == [["a", -7], ["c", 1000]]
 
 
-def test_unused_rows_are_counted_by_file_and_cause(office):
+def test_unused_rows_are_counted_by_file_and_cause(office, monkeypatch):
+    monkeypatch.setattr(staging, "MANY", 1)  # as large files are staged
+    office.deliver("waivers.csv", "firm_id,received\na,2022-01-01\nz,\n")
+    office.deliver("adjacency.csv", "a,b\nX,Y\nY,Z\n")
     office.deliver("returns-early.csv", returns(3, units="ab"))
     office.deliver("tax.csv", "unit_id,month,tax\na,2022-05,1\nz,2022-05,1\n")
     office.deliver("frame.csv", "establishment_id,firm_id,industry,area,payroll\ns1,a,A,X,1\ns2,b,Z,X,1\n")
@@ -257,7 +261,8 @@ def test_unused_rows_are_counted_by_file_and_cause(office):
     office.deliver("history.csv", "industry,month,sales\nA,2022-03,1\nA,2022-04,1\nA,2022-05,1\n")
     office.take_in()
     counts = {"returns-early.csv": 2, "tax.csv": 1, "history.csv": 1, "frame.csv": 1, "store_sales.csv": 2}
-    assert office.run.read("core_unused").set_index("file").row_count.to_dict() == counts
+    counts |= {"waivers.csv": 1, "adjacency.csv": 2}
+    assert office.run.read("core_unused").set_index("file").row_count.groupby("file").sum().to_dict() == counts
 
 
 def test_a_lost_or_older_warehouse_is_rebuilt_with_its_stamps_and_retractions(office):

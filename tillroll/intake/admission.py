@@ -77,11 +77,15 @@ class Admission:
         entry = _enter(self.stage, self.ledger, replace(entry, reading_hash=hashed, row_count=len(rows)))
         sound = rows.drop(faults.row) if len(faults) else rows
         sound = sound.assign(file_id=entry.file_id, file_row=sound.index, stamped=False)
+        undated = _needs_dating(entry, sound)
         if lineage:
             replacing.Replacement(self.run, self.stage, self.ledger, file, entry, lineage).stage_rows(sound)
-        else:
+        elif undated:
             self.stage.append(f"new_raw_{entry.dataset}", sound)
-        self._date(file, entry, [own.file_id for own in lineage])
+        else:
+            self.stage.lend(f"raw_{entry.dataset}", sound)
+        if undated:
+            self._date(file, entry, [own.file_id for own in lineage])
         if len(faults):
             aside = faults.assign(file_id=entry.file_id, file_row=faults.row, line=rows.line[faults.row].to_numpy())
             self.stage.append("new_raw_quarantine", aside.drop(columns=["row", "structural"]))
@@ -112,13 +116,11 @@ class Admission:
 
     def _date(self, file: Delivered, entry: Entry, earlier: list[int]) -> None:
         """Gives undated returns and overrides their place in time."""
-        rows = file.parsed.rows
-        undated = rows.received.isna() if "received" in rows else pd.Series(True, rows.index)
-        if entry.dataset == "overrides" and undated.any():
+        if entry.dataset == "overrides":
             # Files that an office delivers together are in no order of time; the desk's come after them.
             before = entry.file_id if from_desk(entry.file) else entry.delivery
             self.stage.execute(dataset_sql("stage_outranks", file.dataset), file_id=entry.file_id, before=before)
-        if entry.dataset == "returns" and entry.released and (rows.month[undated] <= entry.released).any():
+        else:
             given = {"file_id": entry.file_id, "released": entry.released, "earlier": earlier}
             self.stage.execute(dataset_sql("stage_stamps", file.dataset), today=file.entry.ingested, **given)
             if self.stage.count("(FROM new_raw_returns WHERE stamped AND received IS NULL)"):
@@ -138,6 +140,14 @@ class Admission:
                 "the figure is far under those before it. It is used; check that it is not cut short.",
                 "warning",
             )
+
+
+def _needs_dating(entry: Entry, rows: pd.DataFrame) -> bool:
+    """Whether there are undated overrides, or undated returns for a released month."""
+    if entry.dataset not in ("returns", "overrides"):
+        return False
+    months = rows.month[rows.received.isna()] if "received" in rows else rows.month
+    return len(months) > 0 and (entry.dataset == "overrides" or months.min() <= entry.released)
 
 
 def retract(stage: Staging, ledger: Ledger, entry: Entry) -> None:

@@ -9,41 +9,31 @@ from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import Session, dataset_sql
 
 
-def _among(column: str, dataset: str) -> str:
-    return f"(SELECT {column} FROM ({dataset_sql('versions', DATASETS[dataset])}) WHERE until IS NULL)"
+def _outside(column: str, among: str = "frame", own: str = "") -> str:
+    """A join that keeps the rows whose code no row of another dataset has."""
+    codes = f"SELECT DISTINCT {column} AS code FROM ({dataset_sql('versions', DATASETS[among])}) WHERE until IS NULL"
+    return f"ANTI JOIN ({codes}) AS of_{among} ON of_{among}.code = raw.{own or column}"
 
 
-NOT_DUE = """month <= (FROM release) AND NOT EXISTS (
-    FROM spells WHERE spells.unit_id = raw.unit_id AND raw.month BETWEEN first_month AND last_month)"""
-UNSURVEYED = "industry NOT IN (FROM codes)"
-SURVEYED = "month > (SELECT min(first_month) FROM spells WHERE industry = raw.industry)"
-NO_INDUSTRY = "no sample has the industry"
-# By dataset: each cause, and the condition on a row. A row is counted under the first that it meets.
+# Each cause, with the clause that keeps the rows which have it. A row is counted under its first cause.
+NOT_DUE = {
+    "the unit is in no sample in that month": "ANTI JOIN spells ON spells.unit_id = raw.unit_id "
+    "AND month BETWEEN first_month AND last_month WHERE month <= (FROM release)"
+}
+UNSURVEYED = {"no sample has the industry": "ANTI JOIN codes ON code = industry"}
+SURVEYED = "SEMI JOIN spells ON spells.industry = raw.industry AND month > first_month"
 CAUSES = {
-    "returns": {"the unit is in no sample in that month": NOT_DUE},
-    "tax": {"the unit is in no sample in that month": NOT_DUE},
-    "tax_totals": {NO_INDUSTRY: UNSURVEYED},
-    "prices": {NO_INDUSTRY: UNSURVEYED},
-    "history": {
-        NO_INDUSTRY: UNSURVEYED,
-        "the sample has taken over by that month": SURVEYED,
-    },
-    "frame": {NO_INDUSTRY: UNSURVEYED},
-    "store_sales": {"the store is not in the frame": f"establishment_id NOT IN {_among('establishment_id', 'frame')}"},
-    "panel_sales": {
-        NO_INDUSTRY: UNSURVEYED,
-        "the frame has no store in the area": f"area NOT IN {_among('area', 'frame')}",
-    },
-    "panel_firms": {"the firm is not in the frame": f"firm_id NOT IN {_among('firm_id', 'frame')}"},
-    "adjacency": {
-        "the frame has no store in one of the areas": " OR ".join(
-            f"{side} NOT IN {_among('area', 'frame')}" for side in "ab"
-        )
-    },
-    "waivers": {
-        "the firm is in neither sample nor frame": "firm_id NOT IN (SELECT firm_id FROM spells) "
-        f"AND firm_id NOT IN {_among('firm_id', 'frame')}"
-    },
+    "returns": NOT_DUE,
+    "tax": NOT_DUE,
+    "tax_totals": UNSURVEYED,
+    "prices": UNSURVEYED,
+    "history": UNSURVEYED | {"the sample has taken over by that month": SURVEYED},
+    "frame": UNSURVEYED,
+    "store_sales": {"the store is not in the frame": _outside("establishment_id")},
+    "panel_sales": UNSURVEYED | {"the frame has no store in the area": _outside("area")},
+    "panel_firms": {"the firm is not in the frame": _outside("firm_id")},
+    "adjacency": {f"the frame has no store in area {side}": _outside("area", own=side) for side in "ab"},
+    "waivers": {"the firm is in neither sample nor frame": f"{_outside('firm_id')} {_outside('firm_id', 'sample')}"},
 }
 COLUMNS = ["dataset", "file", "cause", "row_count"]
 
@@ -58,11 +48,14 @@ def unused_rows(run: Context, stage: Session, sample: pd.DataFrame) -> pd.DataFr
     }
     delivered, found = set(stage.query("SELECT DISTINCT dataset FROM raw_files").dataset), []
     for name in (name for name in CAUSES if name in delivered):
-        cases = " ".join(f"WHEN {condition} THEN '{cause}'" for cause, condition in CAUSES[name].items())
-        # Most rows are used, so only the others are put through the rule of what is known.
-        candidates = f"SELECT *, CASE {cases} END AS cause FROM ({dataset_sql('versions', DATASETS[name])}) AS raw"
-        versions = f"FROM ({candidates}) WHERE cause IS NOT NULL"
-        known = dataset_sql("known", DATASETS[name], versions=versions, columns="file_id, cause")
+        # Few rows are unused, so only those are put through the rule of what is known.
+        key, versions = ", ".join(f"raw.{own}" for own in DATASETS[name].key), dataset_sql("versions", DATASETS[name])
+        unused = " UNION ALL ".join(
+            f"SELECT {key}, received, until, file_id, file_row, '{cause}' AS cause FROM ({versions}) AS raw {clause}"
+            for cause, clause in CAUSES[name].items()
+        )
+        rank = f"list_position({list(CAUSES[name])}, cause), received"
+        known = dataset_sql("known", DATASETS[name], versions=unused, columns="file_id, cause", rank=rank)
         query = f"SELECT dataset, file, cause, count(*) FROM ({known}) JOIN raw_files USING (file_id) GROUP BY ALL"
         found += stage.query(f"{query} ORDER BY ALL", as_of=run.as_of, **given).to_numpy().tolist()
     return pd.DataFrame(found, columns=COLUMNS)

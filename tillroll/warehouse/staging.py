@@ -1,34 +1,60 @@
 """A picture of the warehouse as it would be with a delivery in it, made without changing the warehouse."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
+import pandas as pd
 import pyarrow as pa
 
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse.migrations import migrate, stored_format
 from tillroll.warehouse.store import CONFIG, Session, Warehouse, wait_for_lock
 
+MANY = 50_000  # rows
 RAW = ["raw_files", "raw_withdrawals", "raw_quarantine", "raw_doubts", *(f"raw_{name}" for name in DATASETS)]
 
 
 @dataclass(frozen=True)
 class Staging(Session):
-    """Each raw table is a view of the stored rows and of the staged ones, which are in the table `new_raw_...`."""
+    """Each raw table is a view of the stored rows, of those staged in the table `new_raw_...`, and of any `lent`."""
+
+    stored: Collection[str]
+    lent: dict[str, list[pa.Table]] = field(default_factory=lambda: defaultdict(list))
+
+    def lend(self, table: str, rows: pd.DataFrame) -> None:
+        """Stages rows that no statement will change. Many are not copied, but read where they are."""
+        if len(rows) < MANY:
+            self.append(f"new_{table}", rows)
+            return
+        schema, given = self.read_arrow(f"(FROM new_{table} LIMIT 0)").schema, pa.Table.from_pandas(rows)
+        columns = [
+            given[own.name].cast(own.type) if own.name in rows else pa.nulls(len(rows), own.type) for own in schema
+        ]
+        self.lent[table].append(pa.table(columns, schema=schema))
+        self.connection.register(f"lent_{table}", pa.concat_tables(self.lent[table]))
+        self.show(table)
+
+    def show(self, table: str) -> None:
+        """Makes a raw table's view. A warehouse of an older format may lack the table, or a column of it."""
+        parts = [f"stored.{table}"] * (table in self.stored) + [f"lent_{table}"] * (table in self.lent)
+        union = " UNION ALL BY NAME FROM ".join([*parts, f"new_{table}"])
+        self.execute(f"CREATE OR REPLACE TEMP VIEW {table} AS FROM {union}")
 
     def staged(self) -> dict[str, pa.Table]:
-        """Takes the new rows of each table out, as Arrow tables."""
-        tables = {}
-        for table in RAW:
-            if self.count(f"new_{table}"):
-                tables[table] = self.read_arrow(f"new_{table}")
-                self.execute(f"DROP TABLE new_{table}")
-        return tables
+        """The new rows of each table that has any."""
+        counts = ", ".join(f"(SELECT count(*) FROM new_{table})" for table in RAW)
+        filled = zip(RAW, self.connection.execute(f"SELECT {counts}").fetchall()[0], strict=True)
+        return {
+            table: pa.concat_tables([*self.lent.get(table, []), self.read_arrow(f"new_{table}")])
+            for table, count in filled
+            if count or table in self.lent
+        }
 
 
 @cache
@@ -55,9 +81,8 @@ def staging(warehouse: Warehouse) -> Iterator[Staging]:
             stored_format(connection)  # refuses a newer one
             stored = connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()
             connection.execute("USE memory")
+        stage = Staging(connection, {table for (table,) in stored})
         for table in RAW:
             connection.execute(_definitions()[table].replace(table, f"new_{table}", 1))
-            # A warehouse of an older format may lack a table or a column.
-            older = f"FROM stored.{table} UNION ALL BY NAME " * ((table,) in stored)
-            connection.execute(f"CREATE VIEW {table} AS {older}FROM new_{table}")
-        yield Staging(connection)
+            stage.show(table)
+        yield stage

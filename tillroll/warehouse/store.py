@@ -137,9 +137,9 @@ class Session:
         return str(self.connection.execute(query).fetchall())
 
     def history_digest(self, dataset: Dataset) -> str:
-        """Changes when a file of a dataset is read or retracted. Of a large one the rows are only counted."""
+        """Changes when a file of a dataset is read or retracted. A large one's files stand for its rows."""
         files = self.digest(f"(FROM raw_files WHERE dataset = '{dataset.name}')")
-        return f"{files}{(self.digest if dataset.strict else self.count)(f'raw_{dataset.name}')}"
+        return files + self.digest(f"raw_{dataset.name}") if dataset.strict else files
 
     def known(self, dataset: Dataset, as_of: date) -> pd.DataFrame:
         """A dataset as it stood on a date, in the order of its key."""
