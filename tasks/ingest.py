@@ -2,12 +2,9 @@
 
 from collections import Counter
 
-from tillroll.intake.newest import newest_month
-from tillroll.intake.reading import Delivered, read_inbox
+from tillroll.intake.reading import read_inbox
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import step
-
-__all__ = ["Delivered", "ingest", "newest_month", "read_inbox"]
 
 
 @step("ingest", reads=[], writes=["delivery"], stored=False)
