@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +19,7 @@ class Version:
     month: str
     number: int
     folder: Path
-    logged: Mapping[str, Action]  # by kind
+    logged: Mapping[str, Action] = field(compare=False)  # by kind
 
     def __str__(self) -> str:
         return f"{self.month}/v{self.number}"

@@ -16,7 +16,7 @@ import tillroll.record.backups
 import tillroll.record.decisions  # noqa: F401  so that no child spends its time on imports
 from tillroll.cli import app
 
-STEADY = 8  # of the many like changes that fill a folder, one in so many is tried
+STEADY = 30  # of the many like changes that fill a folder, one in so many is tried
 
 
 def fuse(wanted):

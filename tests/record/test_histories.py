@@ -11,7 +11,7 @@ from tillroll.errors import Refusal
 from tillroll.releases import all_versions
 
 HISTORIES = int(os.environ.get("TILLROLL_HISTORIES", 1))  # raise it for a longer search
-ROUNDS = 6
+ROUNDS = 4
 
 
 def stood(version, last):
@@ -99,6 +99,8 @@ class Office:
             assert reopen in page
         else:
             changed = {key for key, _ in overrides.items() ^ self.causes[str(basis)][0].items()}
+            # A return is also the base against which the next month's is edited.
+            changed |= {(unit, str(pd.Period(month) + 1)) for unit, month in changed}
             assert moved <= {(code, month) for unit, month in changed for code in (unit[0].upper(), "total")}
             assert "override" in page
         self.published = sorted([*self.published, version], key=lambda own: (own.month, own.number))

@@ -15,6 +15,7 @@ from tillroll.record.disk import confidential
 COMMANDS = (
     "demo",
     "init",
+    "doctor",
     "check",
     "run",
     "backfill",

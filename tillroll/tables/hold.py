@@ -1,7 +1,7 @@
 """Holds a release's closed months at what was published, and lists what moved them or would have."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -30,10 +30,8 @@ class Held:
 
     def to_the_digit(self, figures: pd.DataFrame) -> pd.DataFrame:
         """Sums and changes of rounded levels may miss the published ones in the last digits, and so take those."""
-        own, stood = (
-            figures.estimate.to_numpy(),
-            figures[FIGURE].merge(self.published, how="left").estimate.to_numpy(float),
-        )
+        own = figures.estimate.to_numpy()
+        stood = figures[FIGURE].merge(self.published, how="left").estimate.to_numpy(float)
         near = np.abs(own - stood) <= NOISE * (np.abs(own) + 100 * (figures.measure != "level"))
         return figures.assign(estimate=np.where(near & (as_written(own) != stood), stood, own))
 
@@ -45,38 +43,34 @@ def state_of_record(run: Run) -> object:
 
 
 def hold(run: Context, fresh: Series, effects: Effects) -> Held:
-    standing = Standing.of(run.folder, run.timetable)
-    figures = {
-        basis.version.month: _figures(run, basis) for basis in filter(None, (standing.revised, *standing.compared))
-    }
-    series, moves, published = fresh, [], [pd.DataFrame(columns=[*FIGURE, "stage", "estimate"])]
-    targets = []
+    standing, moves, targets = Standing.of(run.folder, run.timetable), [], []
+    published = [pd.DataFrame(columns=[*FIGURE, "stage", "estimate"])]
+    figures_of, summed = cache(partial(_figures, run)), partial(_summed, run.hierarchy)
     for basis in standing.compared:
-        own = figures[basis.version.month]
-        levels, moved = wide_levels(own), partial(_moves, basis, own)
+        levels, moved = wide_levels(figures_of(basis)), partial(_moves, basis, figures_of(basis))
         if basis.version.month > str(run.month):  # it may have had a longer history
             levels = levels[levels.index.isin(effects.fresh.index)]
         if levels.empty:
             continue
         stood = levels.reindex(columns=list(fresh))
         linked, target = effects.since(basis.version, stood)
-        sums = [_summed(own, run.hierarchy) for own in (stood, linked, target, effects.fresh.reindex_like(stood))]
-        moves += [moved("link", sums[0], sums[1]), moved("override", sums[1], sums[2])]
+        moves += [moved("link", summed(stood), summed(linked)), moved("override", summed(linked), summed(target))]
         if standing.binding and run.run.reopen:
-            moves.append(moved("reopened", levels, sums[3]))
+            moves.append(moved("reopened", levels, summed(effects.fresh)))
         elif standing.binding:
-            _check_industries(basis, levels, sums[0])
-            moves.append(moved("held", sums[2], sums[3]))
+            _check_industries(basis, levels, summed(stood))
+            moves.append(moved("held", summed(target), summed(effects.fresh)))
             targets.append(target)
-            published.append(own)
+            published.append(figures_of(basis))
 
+    series = fresh
     if targets:
         target = pd.concat(targets)
         series = {industry: held_at(own, target[industry]) for industry, own in fresh.items()}
         _report(run, standing, pd.concat(moves).query("cause == 'held'"), series, fresh, target.index[-1])
-    if basis_revised := standing.revised:
-        own = figures[basis_revised.version.month]
-        moves.append(_moves(basis_revised, own, "annual", wide_levels(own), _summed(wide(series), run.hierarchy)))
+    if standing.revised:
+        figures = figures_of(standing.revised)
+        moves.append(_moves(standing.revised, figures, "annual", wide_levels(figures), summed(wide(series))))
     return Held(series, pd.concat(moves) if moves else pd.DataFrame(), pd.concat(published))
 
 
@@ -96,7 +90,7 @@ def _figures(run: Context, basis: Basis) -> pd.DataFrame:
     return basis.figures(stored)
 
 
-def _summed(levels: pd.DataFrame, hierarchy: Hierarchy) -> pd.DataFrame:
+def _summed(hierarchy: Hierarchy, levels: pd.DataFrame) -> pd.DataFrame:
     """With a column for each aggregate."""
     return pd.DataFrame(
         {code: levels[list(hierarchy.members(code))].sum(axis=1, min_count=1) for code in hierarchy.codes}
@@ -130,11 +124,8 @@ def _report(run: Context, standing: Standing, kept: pd.DataFrame, held: Series, 
         return
     would_move = f"Closed months would now come out otherwise: {size_of(kept, industries=True)}."
     why = changes_since(run, standing.binding[0].version)
-    month, held, fresh = (
-        pd.Period(last, "M"),
-        with_aggregates(held, run.hierarchy),
-        with_aggregates(fresh, run.hierarchy),
-    )
+    month = pd.Period(last, "M")
+    held, fresh = (with_aggregates(own, run.hierarchy) for own in (held, fresh))
     steps = {code: false_step(held[code], fresh[code], month) for code in held}
     if false := [f"{step:+.1%} in {code}" for code, step in steps.items() if step]:
         raise Refusal(

@@ -18,9 +18,7 @@ def with_advance(run: Context, series: Series, advance: pd.DataFrame) -> Series:
         level = np.zeros(own.columns.shape[1])
         if covered := industry in rows.index:
             row = rows.loc[industry]
-            level = own.columns[-1] * np.append(row.link, row.replicates)
-            if "added" in row:
-                level += np.append(row.added, row.added_replicates)
+            level = own.columns[-1] * np.append(row.link, row.replicates) + np.append(row.added, row.added_replicates)
         months = own.months.insert(len(own.months), run.month)
         extended[industry] = Replicated.from_columns(
             months, np.vstack([own.columns, level]), np.append(own.scope, covered)
