@@ -52,6 +52,9 @@ class Estimation(Section):
     smooth: bool = Field(
         True, description="Smooth the calibration factor over months, as far as tax lags behind sales."
     )
+    pool: bool = Field(
+        True, description="Give a month in which the sample is quiet at least its usual monthly variance."
+    )
     carry: float = Field(
         0.85, ge=0, lt=1, description="The share of a replacement's step that is still held back after a month."
     )

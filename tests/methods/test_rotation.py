@@ -8,7 +8,7 @@ from tests.methods.panels import panel_of
 from tillroll.methods import bootstrap_weights
 from tillroll.methods.estimation.calibration import calibrate, timeliness
 from tillroll.methods.estimation.replicates import industry_replicates
-from tillroll.methods.estimation.totals import Sample, sample_totals
+from tillroll.methods.estimation.totals import Sample, sample_totals, unseen_noise
 from tillroll.methods.sampling.design import seated_design
 from tillroll.methods.sampling.seats import seat_rows, seating
 from tillroll.validation.design import design_faults
@@ -129,7 +129,7 @@ def test_the_factor_is_smoothed_only_as_far_as_tax_lags():
     assert timely(sales[:, 3:] / 10) > 0.9 and timely(lagging) < 0.1
     estimated, known = np.full((3, 1), 100.0), np.array([100.0, 110, 110])
     assert calibrate(estimated, known).factors[:, 0] == pytest.approx([1, 1.1, 1.1])
-    assert calibrate(estimated, known, timely=0).factors[:, 0] == pytest.approx(1.1 ** np.array([0, 0.2, 0.36]))
+    assert calibrate(estimated, known, timely=0).factors[:, 0] == pytest.approx(1.1 ** np.array([0, 0.3, 0.51]))
     assert calibrate(estimated, known, timely=0, turnover=[0, 0.3, 0]).factors[1, 0] == pytest.approx(1.1, rel=1e-3)
 
 
@@ -164,3 +164,9 @@ OTHER = stratum("t", range(10, 16), 60, "2020-01", "2020-06")
 def test_faults_of_the_sample_name_unit_month_and_cure(rows, words):
     faults = list(design_faults(spells(*rows), 0.05))
     assert len(faults) == bool(words) and words in "".join(faults)
+
+
+def test_a_quiet_month_gets_half_its_shortfall_from_the_running_mean():
+    unseen = unseen_noise(np.array([[0.0, 4, 2, 9]]), np.full((1, 4), 100.0), np.array([[False, True, True, True]]))
+    usual = (0.93 * 0.04**2 + 0.02**2) / 1.93
+    assert unseen[0] == pytest.approx([0, 0, np.sqrt((usual - 0.02**2) / 2), 0])

@@ -128,14 +128,7 @@ def _within(sample: Panel, redo: Redo) -> Iterator[Redo]:
         own = (rows >= 0) & (industry == code)
         kept = slice(None if sample.shown[redo.donors].all() else 0)
         sd = redo.sd[own] * np.sqrt(weight[redo.targets[own]] / weight[rows[own]])
-        targets = (
-            rows[own],
-            redo.x[own],
-            sd,
-            redo.carry[own]
-            * sample.due[units[own], redo.month - 1]
-            * (sample.industry[units[own], redo.month - 1] == code),
-        )
+        targets = rows[own], redo.x[own], sd, redo.carry[own]
         yield Redo(
             redo.month, code, *targets, redo.donors[kept], redo.donor_sales[kept], redo.donor_x[kept], redo.ratio_sd
         )

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats
+from tillroll.methods.common import Floats, generator
 from tillroll.methods.editing.periods import conversion_cv, conversion_draws
 from tillroll.methods.estimation.replicates import Task, industry_replicates
 from tillroll.methods.estimation.series import Segment
@@ -33,7 +33,11 @@ def totals_by_sample(run: Context, panel: Panel) -> Iterator[tuple[pd.DataFrame,
         sample = _sample(run, own, spells[spells.sample_id == name], rules[rules.sample_id == name])
         totals = _totals(run, name, sample, groups)
         cv = conversion_cv(own, own.spread("observed"), own.spread("in_base", False), own.spread("converted", False))
-        totals = replace(totals, replicates=totals.replicates * (1 + cv[..., None] * draws))
+        noise = cv[..., None] * draws
+        if run.settings.estimation.pool:
+            streams = (generator(run.settings.seed, "unseen", name, code) for code in panel.industries)
+            noise += totals.unseen_cv[..., None] * np.array([random.standard_normal(draws.shape) for random in streams])
+        totals = replace(totals, replicates=totals.replicates * (1 + noise))
         columns, in_force = np.dstack([totals.estimate, totals.replicates]), own.in_force.any(axis=0)
         parts = zip(columns, own.covered, totals.excess * totals.factor, strict=True)
         segments = [Segment(columns, covered, in_force, excess) for columns, covered, excess in parts]

@@ -9,7 +9,7 @@ from tillroll.methods.common import Bools, Floats, Ints, group_means, sums_by
 LEAST_COVERED = 0.5  # of weighted sales, by units that have a tax figure
 WIDEST = 3.0  # a factor beyond this, or its inverse, is a fault in the tax data and not sampling error
 WIDEST_STEP = 1.5  # so is a factor this many times the last one, unless the sample explains it or it lasts
-LEAST_GAIN = 0.2  # of a month's news about the factor, taken in even where tax tells nothing of that month's sales
+LEAST_GAIN = 0.3  # of a month's news about the factor, taken in even where tax tells nothing of that month's sales
 USUAL_STEP = 0.015  # of the factor in a month in which the sample stays as it is
 MEMORY = 0.97  # of a month's evidence on how closely tax follows sales
 

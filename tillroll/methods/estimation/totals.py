@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from tillroll.methods.common import Bools, Floats, Ints, members_of
 from tillroll.methods.estimation.calibration import calibrate, complete_tax, timeliness
@@ -12,6 +13,8 @@ from tillroll.methods.estimation.rotation import Replacements, offsets, replacem
 from tillroll.methods.imputation.error import Redo
 from tillroll.methods.panel import Panel
 from tillroll.methods.sampling.design import Design
+
+MEMORY = 0.93  # of a past month's variance
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Totals:
     reported_share: Floats
     design_se: Floats  # by the textbook formula, as if imputed values had been reported
     turnover_se: Floats
+    unseen_cv: Floats  # the monthly noise that this month's sample happens not to show
     excess: Floats
 
     @property
@@ -124,7 +128,8 @@ def sample_totals(
         np.isnan(panel.previous(values)) | panel.spread("decided", False), panel.spread("imputation_se") ** 2, 0
     )
     turnover_se = np.sqrt(rows.turnover_se(values, sales.growth) ** 2 + panel.totals(guessed))
-    return Totals(sales, factor, calibrated, replicates, share, design_se, turnover_se, panel.totals(excess))
+    unseen_cv = unseen_noise(rows.change_se(values, sales.growth), sales.weighted, sales.continuing > 0)
+    return Totals(sales, factor, calibrated, replicates, share, design_se, turnover_se, unseen_cv, panel.totals(excess))
 
 
 def _before(totals: Floats) -> Floats:
@@ -196,6 +201,13 @@ class _Rows:
         x = self.weight[rows] * self.tax[rows] * calibrated[month]
         return self._se(rows, month, ratio_residuals(y, x, month, months))
 
+    def change_se(self, values: Floats, growth: Floats) -> Floats:
+        """Industries x months: the sampling error of the monthly change of the units that stay."""
+        panel = self.panel
+        expected = panel.previous(values) * growth[panel.industry, np.arange(len(panel.months))]
+        residuals = np.nan_to_num(panel.gather(values - expected)) * self.weight
+        return np.array([self._se(rows, panel.cells[1][rows], residuals[rows]) for rows in self.of])
+
     def turnover_se(self, values: Floats, growth: Floats) -> Floats:
         """Industries x months: the sampling error of what entries, exits, moves and new weights add to a change."""
         panel, errors = self.panel, np.zeros(growth.shape)
@@ -217,6 +229,17 @@ class _Rows:
             month = np.append(panel.cells[1][came], panel.cells[1][went] + 1)
             errors[industry] = self._se(np.append(came, went), month, np.append(brought[came], -taken[went]))
         return errors
+
+
+def unseen_noise(change_se: Floats, totals: Floats, measured: Bools) -> Floats:
+    """Industries x months: by how much, as a relative error of one month, the sample is quieter than it usually is.
+
+    A variance that rests on a few skewed firms is too small in most months and far too large in the others. A quiet
+    month of theirs says nothing of the firms that they stand for, so the shortfall from the running mean is added.
+    """
+    variance = np.divide(change_se, totals, out=np.full(totals.shape, np.nan), where=measured & (totals > 0)) ** 2
+    usual = pd.DataFrame(np.minimum(variance.T, 0.25)).ewm(alpha=1 - MEMORY).mean().to_numpy().T
+    return np.sqrt(np.nan_to_num(np.maximum(usual - variance, 0)) / 2)
 
 
 def ratio_residuals(y: Floats, x: Floats, month: Ints, months: int) -> Floats:

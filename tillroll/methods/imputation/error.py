@@ -22,9 +22,9 @@ LEAST_DONORS = 0.01  # a replicate that leaves the donors less than this share o
 class Redo:
     """A rule in a month, with all that a replicate needs to apply it again. Targets and donors are rows of a table.
 
-    The targets get x times the donors' ratio, and an error. Where `carry` is above 0 a target was imputed last month
-    too. Under a `chained` rule x is then that value, and the errors of the two steps are tied by `rebound`; under any
-    other, `carry` is the correlation of the two errors.
+    The targets get x times the donors' ratio, and an error. `carry` is for a target that was imputed last month too.
+    Under a `chained` rule, unless it is 0, x is then that value and the errors of the two steps are tied by `rebound`.
+    Under any other it is the correlation of the two errors.
     """
 
     month: int
@@ -65,8 +65,10 @@ def imputed_totals(
     totals, replicates, stream = np.zeros(shape), shape[1], cache(stream)
     carried = np.empty((unit.max(initial=0) + 1, replicates))  # each replicate's value of a unit imputed last month
     shocks = np.empty(carried.shape, dtype=np.float32)
+    latest = np.full(len(carried), -2)  # the month of those
     for redo in redos:
-        targets, again, random = unit[redo.targets], redo.carry > 0, stream(redo.month)
+        targets, random = unit[redo.targets], stream(redo.month)
+        again = (redo.carry > 0) & (latest[targets] == redo.month - 1)
         x = np.repeat(redo.x[:, None], replicates, axis=1)
         shock = noise = random.standard_normal(x.shape, dtype=np.float32)
         if redo.chained:
@@ -86,6 +88,6 @@ def imputed_totals(
         if len(redo.donors) or redo.ratio_sd:
             x *= ratio + redo.ratio_sd * random.standard_normal(replicates)
         drawn = x + redo.sd[:, None] * noise
-        carried[targets], shocks[targets] = drawn, shock
+        carried[targets], shocks[targets], latest[targets] = drawn, shock, redo.month
         totals[redo.month] += np.einsum("ub,ub->b", weights(redo.targets), drawn)
     return totals

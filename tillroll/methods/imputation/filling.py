@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tillroll.methods.common import Bools, Floats, Ints, group_sums
+from tillroll.methods.common import Floats, Ints, group_sums
 from tillroll.methods.imputation.error import Redo
 from tillroll.methods.imputation.past import Prediction
 from tillroll.methods.imputation.records import quotient
@@ -59,10 +59,10 @@ class Filled:
         self.values[given], self.source[given], self.witnessed[given] = estimated[given], "override", 1
         self.following &= ~given
 
-    def redos(self, rows: Ints, again: Bools) -> list[Redo]:
+    def redos(self, rows: Ints) -> list[Redo]:
         """For each industry, the values that move with its donors, and those that do not."""
         month, moved, redos = self.month, self.predicted.moved, []
-        carry = again * np.where(self.started & (self.witnessed <= 0.5), PERSISTENCE["start"], PERSISTENCE["level"])
+        carry = np.where(self.started & (self.witnessed <= 0.5), PERSISTENCE["start"], PERSISTENCE["level"])
         sd, ratio = (
             np.sqrt(self.variance / month.weight),
             np.nan_to_num(quotient(month.sales, self.predicted.plain), nan=1),

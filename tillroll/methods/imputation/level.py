@@ -32,6 +32,5 @@ def impute_by_level(evidence: Evidence, *, min_matched: int = 3) -> Imputed:
 
             values[units, number], source[units, number] = filled.values, filled.source
             se[units, number] = np.where(filled.missing, np.sqrt(filled.variance), np.nan)
-            again = (source[units, number - 1] != "") & (panel.industry[units, number - 1] == month.industry)
-            redos += filled.redos(panel.row[units, number], again & (number > 0))
+            redos += filled.redos(panel.row[units, number])
     return Imputed(values, source, se, redos)
