@@ -4,10 +4,12 @@
 
 Each sample is treated as a release is: it picks its own seasonal models for value and volume, and X-13 adjusts a tenth
 of its replicates for each. The true adjusted series is the population's total over its known seasonal factors.
+Each sample has its own random walk of prices, because the model error is an average over such paths.
 """
 
 import sys
 from dataclasses import replace
+from functools import cache
 
 import loky
 import numpy as np
@@ -26,10 +28,10 @@ SAMPLES, REPLICATES, STRATA = 200, 500, ((30, 30), (270, 90), (2700, 150))
 BASE_YEAR = 2016
 MONTHS = pd.period_range("2015-01", periods=60, freq="M")
 SEASON = 1 + 0.15 * np.sin(MONTHS.month.to_numpy() * np.pi / 6)
-PRICE = np.exp(np.random.default_rng(3).normal(0.002, 0.004, len(MONTHS)).cumsum())  # without its own seasons
 PRICE_SEASON = 1 + 0.02 * np.cos(MONTHS.month.to_numpy() * np.pi / 3)
 
 
+@cache
 def population() -> Floats:
     """Firms x months, the largest first. Each drifts and has noise of its own, and all share an irregular."""
     random, shape = np.random.default_rng(1), (sum(size for size, _ in STRATA), len(MONTHS))
@@ -51,8 +53,9 @@ def covered(seed: int) -> pd.DataFrame:
     raw = Replicated(MONTHS, design.weight.to_numpy() @ chosen, chosen.T @ weights)
     total, guide = sales.sum(axis=0), None
     parts = [scored("unadjusted", Part.unadjusted(raw), total)]
-    volume = Replicated.from_columns(MONTHS, raw.columns / (PRICE * PRICE_SEASON)[:, None])
-    for name, own, truth in (("adjusted", raw, total / SEASON), ("adjusted volume", volume, total / SEASON / PRICE)):
+    price = np.exp(random.normal(0.002, 0.004, len(MONTHS)).cumsum())  # without its own seasons
+    volume = Replicated.from_columns(MONTHS, raw.columns / (price * PRICE_SEASON)[:, None])
+    for name, own, truth in (("adjusted", raw, total / SEASON), ("adjusted volume", volume, total / SEASON / price)):
         series = pd.Series(own.estimate, MONTHS)
         guide = pick_model(series, options, guide)
         fit = fit_series(series, guide, options, MONTHS[-1], own.replicates[:, : rerun_count(REPLICATES)])

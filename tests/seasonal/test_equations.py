@@ -149,10 +149,10 @@ def test_the_three_tests_of_a_movement(move, significant):
     """Errors of 3 and 4 with a correlation of 2/3: a move's error is 3, or 5 without the correlation, or 7 at worst."""
     model = np.linalg.cholesky([[9, 8], [8, 16]])
     part = part_of([100, 100 + move], model * [0, 1], sampling=model[:, :1])
-    row = variance._movements(part, sampled=True).iloc[0]
-    assert list(variance.BANDS)[int(row.band)] == "(0.5, 1]"
-    assert [name for name in ("ideal", "overlapping", "uncorrelated") if row[name]] == significant
-    assert variance._movements(part, sampled=False).band.isna().all()
+    band, *verdicts = variance._movements(part, sampled=True)[0]
+    assert list(variance.BANDS)[int(band)] == "(0.5, 1]"
+    assert [name for name, verdict in zip(variance.TESTS, verdicts, strict=True) if verdict] == significant
+    assert np.isnan(variance._movements(part, sampled=False)[0, 0])
 
 
 def test_ljung_box_by_hand():

@@ -37,7 +37,7 @@ def derived_rows(
 ) -> pd.DataFrame:
     """`series` is by valuation and industry, and `price_flags` has industry, month and flag."""
     base_year = next(iter(run.read("core_base_year").year.tolist()), None)
-    months, tables = next(iter(series["value"].values())).months, []
+    months, tables, flags = next(iter(series["value"].values())).months, {}, list[str]()
     priced = price_flags.pivot(index="month", columns="industry", values="flag")
     priced = priced.reindex(index=months.astype(str), columns=list(series["value"])).astype("str").fillna("")
     for valuation, own in series.items():
@@ -58,9 +58,10 @@ def derived_rows(
                 rows = figures(_sum([made[member, form] for member in members], weights), months, scope, base_year)
                 aggregate = code in run.hierarchy.aggregates
                 by_month = _merged([*(made[member, form].flags for member in members), *of_prices], aggregate)
-                flags = _flags(rows, months, scope, by_month, aggregate, other_base)
-                tables.append(rows.assign(industry=code, valuation=valuation, adjustment=form, flag=flags))
-    return pd.concat(tables, ignore_index=True)
+                tables[code, valuation, form] = rows
+                flags += _flags(rows, scope, by_month, aggregate, other_base)
+    table = pd.concat(tables, names=["industry", "valuation", "adjustment", "position"])
+    return table.droplevel("position").reset_index().assign(flag=flags)
 
 
 def _form(
@@ -90,15 +91,9 @@ def _merged(columns: Sequence[list[str]], aggregate: bool) -> list[str]:
     return [once(joined) for joined in join_flags(*columns)]
 
 
-def _flags(
-    rows: pd.DataFrame, months: pd.PeriodIndex, scope: Ints, by_month: list[str], aggregate: bool, other_base: bool
-) -> list[str]:
-    at, measure, estimate = (
-        months.astype(str).get_indexer(rows.month),
-        rows.measure.to_numpy(str),
-        rows.estimate.to_numpy(),
-    )
-    change = ~np.isin(measure, ["level", "index"])
+def _flags(rows: pd.DataFrame, scope: Ints, by_month: list[str], aggregate: bool, other_base: bool) -> list[str]:
+    at, measure, estimate = rows.index.to_numpy(), rows.measure.to_numpy(object), rows.estimate.to_numpy()
+    change = (measure != "level") & (measure != "index")
     breaks = np.append(False, (scope[1:] != scope[:-1]) & (scope[:-1] > 0))
     marks = {
         "part-not-adjusted" if aggregate else "not-adjusted": np.isnan(estimate),
@@ -106,8 +101,10 @@ def _flags(
         "other-base": (measure == "level") & other_base,
         NOT_SIGNIFICANT: change & (np.abs(estimate) <= Z90 * rows.se.to_numpy()),
     }
-    marked = [np.where(chosen, flag, "").tolist() for flag, chosen in marks.items() if chosen.any()]
-    return join_flags([by_month[month] for month in at.tolist()], *marked)
+    flags = np.array(by_month, dtype=object)[at]
+    for flag, chosen in marks.items():
+        flags[chosen] = [f"{own};{flag}" if own else flag for own in flags[chosen]]
+    return flags.tolist()
 
 
 def with_published(derived: pd.DataFrame, unadjusted: pd.DataFrame) -> pd.DataFrame:

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from tillroll.methods.common import Bools, Floats, Ints
 from tillroll.methods.replicated import LAGS, Replicated
 
 RERUN_SHARE = 10  # X-13 adjusts one replicate in so many, for values and again for volumes
 FEWEST_RERUNS = 20
+MEASURES = pd.array(["level", "index", *LAGS, "3m3m"], dtype="str")
 
 
 def rerun_count(replicates: int) -> int:
@@ -77,28 +80,38 @@ def _root(covariance: Floats) -> Floats:
     return axes * np.sqrt(sizes.clip(0))
 
 
+def _squares(rows: Floats) -> Floats:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
 def sampling_variance(linear: Floats, rerun: Floats) -> Floats:
     """The linear filter as a control variate: its variance over all replicates, times X-13's ratio to it in a few."""
-    everything, few, exact = (np.mean(own**2, axis=1) for own in (linear, linear[:, : rerun.shape[1]], rerun))
+    everything, few, exact = (_squares(own) / own.shape[1] for own in (linear, linear[:, : rerun.shape[1]], rerun))
     return np.divide(everything * exact, few, out=everything + exact, where=few > 0)
 
 
 def figures(part: Part, months: pd.PeriodIndex, scope: Ints, base_year: int | None = None) -> pd.DataFrame:
-    """Rows of month, measure, estimate, se, se_sampling and se_model. `scope` is as in `Replicated`.
+    """Rows of month, measure, estimate, se, se_sampling and se_model, each labelled by its month's position.
 
-    A figure that needs a month with no level is blank. The error of a ratio is linearised.
+    `scope` is as in `Replicated`. A figure that needs a month with no level is blank. A ratio's error is linearised.
     """
     columns = np.column_stack([part.level, part.linear, part.rerun, part.model])
     edges, tables = np.cumsum([part.linear.shape[1], part.rerun.shape[1]]), []
     for measure, rows, own in _measures(columns, scope, months.year.to_numpy() == base_year):
         linear, rerun, model = np.split(own[:, 1:], edges, axis=1)
-        variances = np.column_stack([sampling_variance(linear, rerun), (model**2).sum(axis=1)])
+        variances = np.column_stack([sampling_variance(linear, rerun), _squares(model)])
         variances[np.isnan(own[:, 0])] = np.nan
         numbers = np.column_stack([own[:, 0], np.sqrt(variances.sum(axis=1)), np.sqrt(variances)])
-        tables.append((rows, np.repeat(measure, len(rows)), numbers))
+        tables.append((rows, np.full(len(rows), list(MEASURES).index(measure)), numbers))
     rows, measures, numbers = map(np.concatenate, zip(*tables, strict=True))
     named = dict(zip(("estimate", "se", "se_sampling", "se_model"), numbers.T, strict=True))
-    return pd.DataFrame({"month": months.astype(str)[rows], "measure": measures, **named})
+    labels = {"month": _labels(months[0], len(months)).take(rows), "measure": MEASURES.take(measures)}
+    return pd.DataFrame(labels | named, index=rows)
+
+
+@cache
+def _labels(first: pd.Period, count: int) -> ExtensionArray:
+    return pd.period_range(first, periods=count).astype(str).array
 
 
 def _measures(columns: Floats, scope: Ints, base: Bools) -> Iterator[tuple[str, Ints, Floats]]:

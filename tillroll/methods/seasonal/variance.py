@@ -16,6 +16,7 @@ from tillroll.methods.seasonal.measures import Part, rerun_count, sampling_varia
 Estimator = Literal["plain", "outliers", "robust"]
 FORMS = ("calendar", "adjusted", "trend")
 PROVISIONAL = 6  # months at the end of the trend, which the next months will revise most
+TESTS = ("ideal", "overlapping", "uncorrelated")
 BANDS = {"[-1, -0.5]": -0.5, "(-0.5, 0]": 0.0, "(0, 0.5]": 0.5, "(0.5, 1]": np.inf}
 
 
@@ -86,7 +87,7 @@ class Errors:
 
 def movement_tests(series: Sequence[Errors]) -> pd.DataFrame:
     """The paper's Tables 1 to 4: the percentage of monthly movements that each test finds significant at 5%."""
-    rows = []
+    found: dict[str, list[Floats]] = {}
     for own in series:
         plain, robust = own.part("adjusted", "plain"), own.part("adjusted", "robust")
         paired = own.raw.covered[1:] & own.raw.covered[:-1]
@@ -96,13 +97,18 @@ def movement_tests(series: Sequence[Errors]) -> pd.DataFrame:
             ("Adjusted, robust irregular variance", robust, True),
             ("Adjusted, robust, model part alone", robust, False),
         ):
-            rows.append(_movements(part, sampled)[paired].dropna().assign(series=name))
+            found.setdefault(name, []).append(_movements(part, sampled)[paired])
+    rows = [
+        pd.DataFrame(np.vstack(own), columns=["band", *TESTS]).dropna().assign(series=name)
+        for name, own in found.items()
+    ]
     grouped = pd.concat(rows).sort_values("band", kind="stable").groupby(["series", "band"], sort=False)
     table = (100 * grouped.mean()).assign(movements=grouped.size()).reset_index().sort_values("series", kind="stable")
     return table.assign(correlation=np.array(list(BANDS))[table.pop("band").to_numpy(int)])
 
 
-def _movements(part: Part, sampled: bool) -> pd.DataFrame:
+def _movements(part: Part, sampled: bool) -> Floats:
+    """For each movement, the band of its correlation (blank where there is none) and the verdict of each test."""
     errors = (part.linear, part.rerun, part.model)
     of_level, of_move = (
         sampled * sampling_variance(linear, rerun) + (model**2).sum(axis=1)
@@ -110,10 +116,5 @@ def _movements(part: Part, sampled: bool) -> pd.DataFrame:
     )
     now, before, move = np.sqrt(of_level[1:]), np.sqrt(of_level[:-1]), np.abs(np.diff(part.level)) / 1.96
     correlation = (now**2 + before**2 - of_move) / np.maximum(2 * now * before, 1e-300)
-    tests = {
-        "band": np.where(now * before > 0, np.searchsorted(list(BANDS.values()), correlation), np.nan),
-        "ideal": move > np.sqrt(of_move),
-        "overlapping": move > now + before,
-        "uncorrelated": move > np.hypot(now, before),
-    }
-    return pd.DataFrame(tests)
+    band = np.where(now * before > 0, np.searchsorted(list(BANDS.values()), correlation), np.nan)
+    return np.column_stack([band, move > np.sqrt(of_move), move > now + before, move > np.hypot(now, before)])
