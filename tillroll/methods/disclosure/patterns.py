@@ -7,17 +7,16 @@ every union of cells too. The reverse of the change, which is possible as well, 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from tillroll.methods.common import Bools, Floats, Ints
-from tillroll.methods.disclosure.doubt import Doubt, unit_of
+from tillroll.methods.disclosure.doubt import TOLERANCE, Case, Doubt
 from tillroll.methods.disclosure.rules import NEGLIGIBLE, P_PERCENT, Rules, Secret, breaches
 from tillroll.methods.disclosure.table import Table
 
-TOLERANCE = 1e-6  # of a typical need
-
-Search = Callable[[Floats, Floats, Bools], Floats | None]  # from need, room and known cells to a change
+Search = Callable[[Secret, Case, Bools], Floats | None]  # a change, given the cells that a reader knows
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,7 @@ class Guard:
     def __init__(self, table: Table, rules: Rules, seen: Bools) -> None:
         self.table, self.rules, self.seen = table, rules, seen
         self.breaches, self.doubt = breaches(table, rules), Doubt(table.equations)
+        self._changes: dict[Secret, list[Floats]] = {}  # those found so far, which often serve again
         self._met_unions = False  # their secrets come and go with the pattern, so one pass may not settle it
         self.sensitive = np.zeros(len(seen), bool)
         self.sensitive[[cell for cells in self.breaches.values() for cell in cells]] = True
@@ -66,7 +66,7 @@ class Guard:
         defences: dict[Secret, Defence] = {}
         while waiting := [secret for secret in self._secrets(hidden) if secret not in defences]:
             for secret in sorted(waiting, key=lambda secret: -secret.need(self.table).max()):
-                defence = self._defend(secret, lambda *case: self._hide_more(*case, hidden, worth))
+                defence = self._defend(secret, partial(self._hide_more, hidden, worth))
                 assert defence is not None
                 defences[secret] = defence
         dearest_first = np.lexsort((-worth.cost, -worth.tier))
@@ -101,31 +101,41 @@ class Guard:
                 defences[secret] = defence
 
     def _check(self, secret: Secret, hidden: Bools, tolerance: float = TOLERANCE) -> Defence | None:
-        def search(need: Floats, room: Floats, known: Bools) -> Floats | None:
-            change = self.doubt.most(need, room, hidden & ~known)
-            short = _shortfall(change, need) - tolerance
-            return change if short <= 0 or short <= _shortfall(self.doubt.most(need, room, ~known), need) else None
+        def search(secret: Secret, case: Case, known: Bools) -> Floats | None:
+            change = self._most(secret, case, hidden & ~known)
+            short = case.shortfall(change) - tolerance
+            return change if short <= 0 or short <= case.shortfall(self._most(secret, case, ~known)) else None
 
         return self._defend(secret, search)
 
-    def _hide_more(self, need: Floats, room: Floats, known: Bools, hidden: Bools, worth: Worth) -> Floats:
+    def _hide_more(self, hidden: Bools, worth: Worth, secret: Secret, case: Case, known: Bools) -> Floats:
         """The best change that there is, by way of the lowest tiers. The cells that it touches join `hidden`."""
-        change = self.doubt.most(need, room, hidden & ~known)
-        if _shortfall(change, need) <= TOLERANCE:
+        movable = hidden & ~known
+        change = self._most(secret, case, movable)
+        if case.shortfall(change) <= TOLERANCE:
             return change
-        unavoidable, movable = _shortfall(self.doubt.most(need, room, ~known), need), hidden & ~known
+        unavoidable = case.shortfall(self.doubt.most(case, ~known))
         for tier in np.unique(worth.tier):
-            if _shortfall(change, need) <= unavoidable + TOLERANCE:
+            if case.shortfall(change) <= unavoidable + TOLERANCE:
                 break
             movable = (hidden | (worth.tier <= tier)) & ~known
-            change = self.doubt.most(need, room, movable)
+            change = self.doubt.most(case, movable)
         if (movable & ~hidden).any():
-            met = np.where(need > 0, np.minimum(need, change), need)
-            cheaper = self.doubt.cheapest(met, room, movable, worth.cost * 4.0**worth.tier * ~hidden)
+            attained = Case(np.where(case.wanted, np.minimum(case.need, change), case.need), case.room)
+            cheaper = self.doubt.cheapest(attained, movable, worth.cost * 4.0**worth.tier * ~hidden)
             change = change if cheaper is None else cheaper
+        self._changes[secret].append(change)
         hidden |= change != 0
         hidden |= hidden[worth.leader]
         return change
+
+    def _most(self, secret: Secret, case: Case, movable: Bools) -> Floats:
+        found = self._changes.setdefault(secret, [])
+        for change in found:
+            if self.doubt.settles(change, case, movable):
+                return change
+        found.append(self.doubt.most(case, movable))
+        return found[-1]
 
     def _defend(self, secret: Secret, search: Search) -> Defence | None:
         """Where earlier releases have given a secret away, this one must still keep it from a reader of it alone."""
@@ -147,27 +157,22 @@ class Guard:
         rival = None
         while True:
             own = 0 * size if rival is None else self.table.sales_of(rival)
-            need = np.where(known | (np.abs(base + own) <= NEGLIGIBLE * size), 0, base + own)
+            case = Case(np.where(known | (np.abs(base + own) <= NEGLIGIBLE * size), 0, base + own), size - own)
             change, margin = 0 * size, NEGLIGIBLE * size
-            if (need > 0).any():
-                found = search(need, size - own, known)
+            if case.wanted.any():
+                found = search(secret, case, known)
                 if found is None:
                     return None
-                change, margin = found, np.maximum(margin, TOLERANCE * unit_of(need))
+                change, margin = found, np.maximum(margin, TOLERANCE * case.unit)
             used |= change != 0
-            exposed |= need - change > margin
+            exposed |= case.need - change > margin
             if rival is None:
                 base = np.minimum(base, change)  # what an outsider can work out, no rival can be kept from
             # A rival sees through a change that leaves no room in some cell for its own sales.
             spare = np.where(known, np.inf, np.minimum(change - base, size - change) + margin)
-            excess = np.bincount(firm, (amount - spare[cell]).clip(min=0), len(undeceived))
+            excess = np.bincount(firm, np.maximum(amount - spare[cell], 0), len(undeceived))
             undeceived &= excess > 0
             if not undeceived.any():
                 return Defence(used, exposed & self.sensitive)
             rival = int(np.argmax(excess * undeceived))
             undeceived[rival] = False
-
-
-def _shortfall(change: Floats, need: Floats) -> float:
-    """How much of the needs a change leaves unmet, in typical needs."""
-    return float((need - change)[need > 0].clip(min=0).sum() / unit_of(need))

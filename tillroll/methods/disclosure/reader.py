@@ -118,16 +118,21 @@ class Reader:
         cells[series[inside], month[inside]] = True
         return cells
 
-    def table(self, month: int, secret_factors: Bools | None = None) -> tuple[Ints, Table]:
-        """A month's table, and the series of its cells.
+    def industry_cells(self) -> tuple[tuple[Ints, ...], Table]:
+        """The series and month of every cell that has firms of its own, and those cells as one table without sums."""
+        firms = self._firms
+        cell, places = pd.factorize(np.ravel_multi_index((firms.series, firms.month), self.levels.shape))
+        # Each entry stands for a firm of its own, since nothing here is summed over cells.
+        sales = sparse.csc_array((firms.sales.to_numpy(), (np.arange(len(firms)), cell)), (len(firms), len(places)))
+        cells = np.unravel_index(places, self.levels.shape)
+        return cells, Table(self._sizes[cells], sales, firms.waived.to_numpy(bool), ())
 
-        Given the industries whose seasonal factors nobody has seen, it also holds the other views of the aggregates.
-        """
-        size, sums = self._sizes[:, month].copy(), self._sums(month)
+    def table(self, month: int, secret_factors: Bools) -> tuple[Ints, Table]:
+        """The series of a month's cells, and its table. `secret_factors` marks industries of unknown seasons."""
+        sums = self._sums(month)
         spread = self._spread(sums)
-        size = size @ spread
-        if secret_factors is not None:
-            sums = sums + self._weighted_sums(month, size, secret_factors)
+        size = self._sizes[:, month] @ spread
+        sums += self._weighted_sums(month, size, secret_factors)
         series = np.unique(np.concatenate([np.append(own.parts, own.whole) for own in sums]))
         sums = [
             Sum(int(np.searchsorted(series, own.whole)), np.searchsorted(series, own.parts), own.weights)

@@ -51,11 +51,10 @@ class Protection:
 
 
 def sensitive_cells(reader: Reader, rules: Rules) -> Bools:
-    sensitive = reader.grid.blank()
-    for month in range(len(reader.grid.months)):
-        if len(reader.firms_in(month)):
-            series, table = reader.table(month)
-            sensitive[[series[cell] for cells in breaches(table, rules).values() for cell in cells], month] = True
+    """Of the industries, nationally and by area. A sum is only sensitive if one of its parts is."""
+    (series, month), table = reader.industry_cells()
+    sensitive, cells = reader.grid.blank(), [cell for own in breaches(table, rules).values() for cell in own]
+    sensitive[series[cells], month[cells]] = True
     return sensitive
 
 

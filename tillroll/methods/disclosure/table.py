@@ -43,7 +43,7 @@ class Table:
     def entries(self) -> tuple[Ints, Ints, Floats]:
         """The firm, the cell and the amount of each entry of `sales`."""
         listed = self.sales.tocoo()
-        return listed.row, listed.col, listed.data
+        return listed.row.astype(np.int64), listed.col.astype(np.int64), listed.data
 
     def sales_of(self, *firms: int) -> Floats:
         """What the firms sell together in each cell."""
