@@ -6,7 +6,7 @@ import pandas as pd
 
 from tillroll.methods.disclosure.earlier import Shown
 from tillroll.methods.disclosure.figures import KEYS, NATION, VALUE
-from tillroll.methods.disclosure.release import COMPLEMENT, REASONS
+from tillroll.methods.disclosure.reasons import COMPLEMENT, REASONS
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.publishing.files import read_csv
 from tillroll.publishing.wording import COVERAGE_CLASSES

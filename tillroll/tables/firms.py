@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tillroll.methods.common import Bools
 from tillroll.methods.disclosure.figures import NATION
 from tillroll.methods.disclosure.reader import Survey
 from tillroll.runtime.context import Context
@@ -24,20 +25,18 @@ def survey_of(run: Context, national: pd.DataFrame) -> Survey:
         run.hierarchy,
         listed.assign(waived=_waived(listed, run.known("waivers"))),
         firms.drop_duplicates(CELL)[[*CELL, "size"]],
-        _links(levels, run.known("history")),
+        _links(run),
     )
 
 
-def _waived(firms: pd.DataFrame, waivers: pd.DataFrame) -> np.ndarray:
+def _waived(firms: pd.DataFrame, waivers: pd.DataFrame) -> Bools:
     spans = firms[["firm_id", "month"]].reset_index().merge(waivers[["firm_id", "first_month", "last_month"]])
     in_force = spans.month.between(spans.first_month.fillna(spans.month), spans.last_month.fillna(spans.month))
     return firms.index.isin(spans["index"][in_force])
 
 
-def _links(levels: pd.DataFrame, history: pd.DataFrame) -> dict[str, str]:
+def _links(run: Context) -> dict[str, str]:
     """For each industry whose history is scaled, the month that it shares with the survey."""
-    earlier = levels[levels.stage == "history"].groupby("industry").month.max()
-    surveyed = levels[(levels.stage != "history") & levels.industry.isin(earlier.index)]
-    first = surveyed.groupby("industry", as_index=False).month.min()
-    linked = first.merge(history[history.sales > 0][CELL])
+    first = run.query("SELECT industry, min(month) AS month FROM core_units WHERE in_force GROUP BY ALL ORDER BY ALL")
+    linked = first.merge(run.known("history").query("sales > 0")[CELL])
     return dict(zip(linked.industry, linked.month, strict=True))

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
-from tillroll.methods.disclosure.figures import Unknown, stacked
+from tillroll.methods.common import Bools
+from tillroll.methods.disclosure.figures import NATION, UNADJUSTED, VALUE, Unknown, stacked
 from tillroll.methods.disclosure.reader import Reader
-from tillroll.methods.disclosure.release import DEDUCIBLE, SHOWN_BEFORE, protect
+from tillroll.methods.disclosure.reasons import DEDUCIBLE, SHOWN_BEFORE
+from tillroll.methods.disclosure.release import protect
 from tillroll.methods.disclosure.rules import Rules
+from tillroll.methods.hierarchy import TOTAL
 from tillroll.publishing import gate, suppression
 from tillroll.runtime.context import Context
 from tillroll.tables.earlier_versions import hidden_before, shown_before, with_exact_coverage
@@ -43,6 +46,7 @@ def marked(run: Context, figures: Figures) -> Figures:
             "the others. This is a fault in Tillroll: please report it."
         )
     _note_exposure(run, protection.reasons, before)
+    _note_lost_index(run, rows[protection.withheld])
     with run.run.warehouse.writing, run.session("core_disclosure") as session:
         session.replace("core_disclosure", protection.reasons)
         run.store_notes(session)
@@ -62,7 +66,7 @@ def _gate(run: Context, figures: Figures) -> None:
         run.note(f"Negative returns take sales below zero in {', '.join(months.unique())}.", "warning", str(industry))
 
 
-def _published(run: Context, name: str, table: pd.DataFrame) -> np.ndarray:
+def _published(run: Context, name: str, table: pd.DataFrame) -> Bools:
     """The rows that go into the public files. The table of areas also holds other measures, and base months."""
     if name != "state":
         return np.ones(len(table), bool)
@@ -90,4 +94,15 @@ def _note_exposure(run: Context, reasons: pd.DataFrame, before: pd.DataFrame) ->
             f"Disclosure: exact coverage was published in {', '.join(versions)}. Times an area's level, it gives the "
             "sales that were observed directly, which may be one chain's.",
             "info" if "exposure" in before else "warning",
+        )
+
+
+def _note_lost_index(run: Context, withheld: pd.DataFrame) -> None:
+    own = withheld[(withheld.industry == TOTAL) & (withheld.area == NATION) & (withheld.month == run.month.ordinal)]
+    measures = set(own.measure[(own.valuation == VALUE) & (own.adjustment == UNADJUSTED)])
+    if "index" in measures and "level" not in measures:
+        run.note(
+            "The total's index is withheld in every month, because its base year holds a hidden month. "
+            "To publish it, set [index] base_year to a year in which the total is shown throughout.",
+            "warning",
         )

@@ -13,6 +13,7 @@ from tillroll.methods.common import Bools, Floats
 PRECISION = 1e-9  # of the solver, in units
 TOLERANCE = 1e-7  # of a shortfall, in units
 WIDEST = 1e4  # no cell moves by more than about this many times the largest need
+SMALL = 250  # cells, up to which a table has one programme for all cases
 TIDINESS = 1e-6  # a price on all movement, so that a change touches few cells
 
 
@@ -74,9 +75,9 @@ class Doubt:
     def _programme(self, movable: Bools) -> "Programme":
         """A recent one that has these cells and not many more."""
         for programme in self._programmes:
-            if not (movable & ~programme.cells).any() and programme.cells.sum() <= 1.5 * movable.sum() + 100:
+            if not (movable & ~programme.cells).any() and programme.cells.sum() <= max(2 * movable.sum(), SMALL):
                 return programme
-        self._programmes.appendleft(Programme(self.equations, movable | (len(movable) <= 100)))
+        self._programmes.appendleft(Programme(self.equations, movable | (len(movable) <= SMALL)))
         return self._programmes[0]
 
 

@@ -23,12 +23,14 @@ Search = Callable[[Secret, Case, Bools], Floats | None]  # a change, given the c
 class Worth:
     """No cell of a higher `tier` is hidden where lower ones would do. Within a tier, `cost` decides.
 
-    A cell is hidden whenever its `leader` is; most lead themselves.
+    A cell is hidden whenever its `leader` is; most lead themselves. A `minor` cell is not worth the search that
+    might show it again, while the rest of its pattern stands.
     """
 
     tier: Ints
     cost: Floats
     leader: Ints
+    minor: Bools
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Guard:
         self.table, self.rules, self.seen = table, rules, seen
         self.breaches, self.doubt = breaches(table, rules), Doubt(table.equations)
         self._changes: dict[Secret, list[Floats]] = {}  # those found so far, which often serve again
+        firms = np.diff(table.sales.indptr)
+        self._few_firms = (firms > 0) & (firms < rules.min_firms)
         self._met_unions = False  # their secrets come and go with the pattern, so one pass may not settle it
         self.sensitive = np.zeros(len(seen), bool)
         self.sensitive[[cell for cells in self.breaches.values() for cell in cells]] = True
@@ -63,6 +67,7 @@ class Guard:
         """
         hidden = self.sensitive | fixed | start
         hidden |= hidden[worth.leader]
+        first = hidden.copy()
         defences: dict[Secret, Defence] = {}
         while waiting := [secret for secret in self._secrets(hidden) if secret not in defences]:
             for secret in sorted(waiting, key=lambda secret: -secret.need(self.table).max()):
@@ -73,7 +78,8 @@ class Guard:
         while True:
             count = hidden.sum()
             for cell in dearest_first[(hidden & ~self.sensitive & ~fixed)[dearest_first]]:
-                if worth.leader[cell] == cell or not hidden[worth.leader[cell]]:
+                led = worth.leader[cell] != cell and hidden[worth.leader[cell]]
+                if not led and not (worth.minor[cell] and (hidden == first).all()):
                     self._try_showing(cell, hidden, defences)
             if hidden.sum() == count or not self._met_unions:
                 return Pattern(hidden, {secret: defences[secret] for secret in self._secrets(hidden)})
@@ -85,6 +91,8 @@ class Guard:
     def _secrets(self, hidden: Bools) -> Iterator[Secret]:
         """Under the p% rule a union has no secret but those of its cells. Other rules find new groups in it."""
         yield from self.breaches
+        if not self.rules.dominance and (hidden & self._few_firms).sum() < 2:
+            return
         for secret in breaches(self.table.unions(hidden), self.rules):
             if secret.rule != P_PERCENT and secret not in self.breaches:
                 self._met_unions = True

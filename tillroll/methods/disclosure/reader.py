@@ -68,6 +68,7 @@ class Reader:
         self.parts = {
             code: self._national(sorted(own & set(hierarchy.industries))) for code, own in self.aggregates.items()
         }
+        self.wholes = dict(zip(self.aggregates, self._national(list(self.aggregates)).tolist(), strict=True))
         self.in_areas = (self.keys.area != NATION).to_numpy()
         self.area_months = grid.cells_of(public)[self.in_areas].any(axis=0)
         self.seen = self.traced(
@@ -125,7 +126,7 @@ class Reader:
         # Each entry stands for a firm of its own, since nothing here is summed over cells.
         sales = sparse.csc_array((firms.sales.to_numpy(), (np.arange(len(firms)), cell)), (len(firms), len(places)))
         cells = np.unravel_index(places, self.levels.shape)
-        return cells, Table(self._sizes[cells], sales, firms.waived.to_numpy(bool), ())
+        return cells, Table(self._sizes[cells], sales, firms.waived.to_numpy(bool))
 
     def table(self, month: int, secret_factors: Bools) -> tuple[Ints, Table]:
         """The series of a month's cells, and its table. `secret_factors` marks industries of unknown seasons."""
@@ -134,20 +135,13 @@ class Reader:
         size = self._sizes[:, month] @ spread
         sums += self._weighted_sums(month, size, secret_factors)
         series = np.unique(np.concatenate([np.append(own.parts, own.whole) for own in sums]))
-        sums = [
-            Sum(int(np.searchsorted(series, own.whole)), np.searchsorted(series, own.parts), own.weights)
-            for own in sums
-        ]
-        listed = self.firms_in(month)
-        firm, _ = pd.factorize(listed.firm_id, sort=True)
+        cell = np.searchsorted(series, np.arange(len(size)))
+        sums = [Sum(cell[own.whole], cell[own.parts], own.weights) for own in sums]
+        listed = self._firms.iloc[slice(*np.searchsorted(self._firms.month, [month, month + 1]))]
+        firm, ids = pd.factorize(listed.firm_id, sort=True)
         waived = np.bincount(firm, ~listed.waived.to_numpy(bool)) == 0
         sales = sparse.csr_array((listed.sales.to_numpy(), (firm, listed.series.to_numpy())), (len(waived), len(size)))
-        return series, Table(size[series], (sales @ spread).tocsc()[:, series], waived, sums)
-
-    def firms_in(self, month: int) -> pd.DataFrame:
-        """A table's firms are numbered in the order of their ids."""
-        firms = self._firms
-        return firms.iloc[slice(*np.searchsorted(firms.month, [month, month + 1]))]
+        return series, Table(size[series], (sales @ spread).tocsc()[:, series], waived, sums, ids.tolist())
 
     @cached_property
     def _firms(self) -> pd.DataFrame:
@@ -157,7 +151,8 @@ class Reader:
 
     def _placed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With their series and the position of their month, leaving out any that have no figure."""
-        series = self.grid.find(map(plain, rows.industry.tolist(), rows.area.tolist()))
+        groups = rows.groupby(["industry", "area"], sort=False)
+        series = self.grid.find(plain(*key) for key in groups.size().index)[groups.ngroup()]
         rows = rows.assign(series=series, month=month_numbers(rows.month) - self.grid.months[0])
         rows = rows[(series >= 0) & rows.month.between(0, len(self.grid.months) - 1)]
         return rows[np.isfinite(self.levels[rows.series, rows.month])]
@@ -176,7 +171,7 @@ class Reader:
     def _sums(self, month: int) -> list[Sum]:
         """Industries make aggregates. In a month with areas, they make each area's total, and areas the nation."""
         wanted = [code for code in self.parts if code != AREA_TOTAL or self.area_months[month]]
-        sums = [Sum(int(self._national([code])[0]), self.parts[code]) for code in wanted]
+        sums = [Sum(self.wholes[code], self.parts[code]) for code in wanted]
         if self.area_months[month]:
             cells = self.grid.find(plain(code, area) for code in self.by_area for area in self.areas)
             cells = cells.reshape(len(self.by_area), -1)
@@ -203,7 +198,7 @@ class Reader:
             guessed = secret_factors & (series >= 0) & (adjustment != UNADJUSTED)
             size[series[guessed]] = UNKNOWN_FACTOR * size[guessed]
             for code, parts in self.parts.items():
-                whole = series[self._national([code])[0]]
+                whole = series[self.wholes[code]]
                 if whole >= 0 and np.isfinite(self.levels[whole, month]):
                     errors, own = series[parts[guessed[parts]]], weights[parts, month]
                     size[whole] = own @ size[parts]
@@ -248,7 +243,7 @@ class Reader:
             cells[industry, :month] |= hidden[industry, month] & np.isfinite(self.levels[industry, :month])
         history = cells & ~hidden
         for code, parts in self.parts.items():
-            whole, mixed = self._national([code])[0], history[parts].any(axis=0)
+            whole, mixed = self.wholes[code], history[parts].any(axis=0)
             cells[(self.leader == whole) & ~self.in_areas] |= mixed
             cells[whole] = hidden[whole] | (mixed & ~self._repeats_link(whole, parts, hidden, cells))
         cells |= cells[self.leader]

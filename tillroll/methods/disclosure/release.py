@@ -7,29 +7,16 @@ import pandas as pd
 
 from tillroll.methods.common import Bools, Floats, Ints
 from tillroll.methods.disclosure.earlier import AREA_TOTAL
-from tillroll.methods.disclosure.figures import NATION, SERIES, month_label, plain
-from tillroll.methods.disclosure.patterns import Guard, Pattern, Worth
+from tillroll.methods.disclosure.figures import NATION, month_label, plain
+from tillroll.methods.disclosure.patterns import Guard, Worth
 from tillroll.methods.disclosure.reader import Reader
+from tillroll.methods.disclosure.reasons import HISTORY, Month, reasons_of
 from tillroll.methods.disclosure.rules import Rules, breaches
 from tillroll.methods.hierarchy import TOTAL
 
-COMPLEMENT, KEPT, FOLLOWS, HISTORY = "complement", "kept", "follows", "history"
-SHOWN_BEFORE, DEDUCIBLE = "shown before", "deducible"
-REASONS = [*SERIES, "month", "reason", "firms", "protects", "exposure"]
 FAMILIAR = 0.2  # of its cost, for a cell that is hidden in a month that it is compared with, or too poor to show
 LARGE = 0.5  # of the total, from which an aggregate is large
-NAMED = 4  # the most firms or cells named for one complement
 AREA, AREA_SUM, INDUSTRY, AGGREGATE, LARGE_AGGREGATE, TOTAL_VIEW, THE_TOTAL = range(7)  # the tiers
-
-
-@dataclass(frozen=True)
-class Month:
-    """`series` gives the place in the reader's grid of each cell of the guard's table."""
-
-    position: int
-    series: Ints
-    guard: Guard
-    pattern: Pattern
 
 
 @dataclass(frozen=True)
@@ -60,44 +47,32 @@ def sensitive_cells(reader: Reader, rules: Rules) -> Bools:
 
 def protect(reader: Reader, rules: Rules, usable: Bools, before: pd.DataFrame) -> Protection:
     """`usable` marks the rows that are shown unless they are withheld here. `before` has the last version's reasons."""
-    grid, sensitive = reader.grid, sensitive_cells(reader, rules)
+    grid, sensitive, national = reader.grid, sensitive_cells(reader, rules), ~reader.in_areas
     start = reader.cells_in(before[before.reason != HISTORY])
     # Areas that earlier versions showed, and this one does not, may rest on national cells. Those stay hidden.
-    kept = start & ~reader.in_areas[:, None] & (reader.seen_areas & ~reader.area_months)
-    former = np.isin(np.arange(len(grid.series)), grid.find(map(plain, reader.former)))
+    kept = start & national[:, None] & (reader.seen_areas & ~reader.area_months)
+    former = reader.keys.industry.isin(list(reader.former)).to_numpy()  # hidden at no cost, as they have no figures
     # Anyone can work out seasonal factors from an industry's other years.
     secret_factors = (sensitive | ~(np.abs(reader.levels) > 0)).all(axis=1) & ~reader.seen.any(axis=1)
     secret_factors &= np.isin(np.arange(len(grid.series)), reader.industries)
     tier, cost = _worth(reader)
+    minor = national & (tier == INDUSTRY) & (reader.leader != np.arange(len(tier)))
     unused, hidden, months = ~grid.cells_of(usable), sensitive | kept, []
     for month in np.flatnonzero(sensitive.any(axis=0)).tolist():
-        series, table = reader.table(month, secret_factors)
-        compared = [other for other in month + np.array([-12, -1, 1, 12]) if 0 <= other < len(grid.months)]
+        if not start[:, month].any() and (sensitive[national, month] == sensitive[national, month - 1]).all():
+            start[:, month] = hidden[:, month - 1] & national & sensitive[national, month].any()
+        compared = [other for other in month + np.array([-12, -1, 1, 12]) if other < len(grid.months)]
         familiar = (hidden[:, compared] | start[:, compared]).any(axis=1) | (unused[:, month] & reader.in_areas)
-        worth = Worth(
-            tier[series],
-            (cost * np.where(familiar, FAMILIAR, 1))[series],
-            np.searchsorted(series, reader.leader[series]),
-        )
+        price = cost * np.where(familiar, FAMILIAR, 1)
+        series, table = reader.table(month, secret_factors)
+        worth = Worth(tier[series], price[series], np.searchsorted(series, reader.leader[series]), minor[series])
         guard = Guard(table, rules, reader.seen[series, month])
         pattern = guard.choose(worth, (kept[:, month] | former)[series], start[series, month])
         hidden[series, month] |= pattern.hidden
         months.append(Month(month, series, guard, pattern))
     cells = reader.withheld(hidden)
-    found = [row for month in months for row in _reasons(reader, month)]
-    explained = {(series, month) for series, month, *_ in found}
-    plain_cells = (reader.leader == np.arange(len(grid.series)))[:, None]
-    for reason, own in ((KEPT, kept), (HISTORY, cells & ~hidden & plain_cells)):
-        found += [
-            (*cell, reason, "", "", "") for cell in map(tuple, np.argwhere(own).tolist()) if cell not in explained
-        ]
-    reasons = pd.DataFrame(
-        [(*grid.series[series], month_label(grid.months[month]), *rest) for series, month, *rest in found],
-        columns=REASONS,
-        dtype="str",
-    )
-    reasons = reasons[~reasons.industry.isin(list(reader.former)) | (reasons.exposure != "")]
-    return Protection(reader, months, grid.rows_of(cells) | grid.based_on(cells), reasons.reset_index(drop=True))
+    reasons = reasons_of(reader, months, kept, history=cells & ~hidden)
+    return Protection(reader, months, grid.rows_of(cells) | grid.based_on(cells), reasons)
 
 
 def _worth(reader: Reader) -> tuple[Ints, Floats]:
@@ -116,43 +91,5 @@ def _worth(reader: Reader) -> tuple[Ints, Floats]:
     tier = np.where(keys.adjustment == "calendar", INDUSTRY, tier)
     tier = np.where(reader.in_areas, np.where(keys.industry == AREA_TOTAL, AREA_SUM, AREA), tier)
     cost = 1 + size / pd.Series(size).groupby(tier).transform("max").clip(lower=1e-300).to_numpy()
-    cost = np.where(view & ~reader.in_areas, cost / 4, cost)  # an industry takes all its views with it
+    cost = np.where(view & ~reader.in_areas, cost / 100, cost)  # an industry would take all its views with it
     return tier, np.where((keys.industry == AREA_TOTAL) & (keys.area == NATION), len(reader.areas), cost)
-
-
-def _reasons(reader: Reader, month: Month) -> list[tuple[int, int, str, str, str, str]]:
-    """For each hidden cell but the other views of one: series, month, reason, firms, cells protected and exposure."""
-    guard, defences = month.guard, month.pattern.defences
-    ids = np.sort(reader.firms_in(month.position).firm_id.unique().to_numpy())
-    names = [" in ".join(filter(None, key[:2])) for key in reader.grid.series[month.series]]
-    ties = (guard.table.equations != 0).astype(int)
-    beside = (ties.T @ ties).toarray() > 0
-    broken: dict[int, list] = {}
-    for secret, cells in guard.breaches.items():
-        for cell in cells:
-            broken.setdefault(cell, []).append(secret)
-    exposed = np.any([defence.exposed for defence in defences.values()], axis=0)
-    found = []
-    for cell in np.flatnonzero(month.pattern.hidden).tolist():
-        series, leader = month.series[cell], np.searchsorted(month.series, reader.leader[month.series[cell]])
-        secrets, protected, exposure = broken.get(cell, []), [], ""
-        if secrets:
-            reason = ", ".join(dict.fromkeys(secret.rule for secret in secrets))
-            exposure = SHOWN_BEFORE if guard.seen[cell] else DEDUCIBLE if exposed[cell] else ""
-        elif leader != cell and month.pattern.hidden[leader]:
-            if not reader.in_areas[series]:
-                continue
-            reason, protected = FOLLOWS, [leader]
-        else:
-            secrets = [secret for secret, defence in defences.items() if defence.cells[cell]]
-            protected = sorted({other for secret in secrets for other in guard.breaches.get(secret, [])})
-            protected = [other for other in protected if beside[cell, other]] or protected
-            reason = COMPLEMENT if secrets else KEPT
-        firms = [ids[firm] for secret in secrets for firm in secret.firms]
-        found.append((series, month.position, reason, _few(firms), _few([names[own] for own in protected]), exposure))
-    return found
-
-
-def _few(names: list[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:NAMED]) + (f" and {len(distinct) - NAMED} more" if len(distinct) > NAMED else "")

@@ -29,7 +29,8 @@ class Table:
     size: Floats
     sales: sparse.csc_array
     waived: Bools  # by firm
-    sums: Sequence[Sum]
+    sums: Sequence[Sum] = ()
+    firm_ids: Sequence[str] = ()
 
     @cached_property
     def equations(self) -> sparse.csr_array:
@@ -61,7 +62,7 @@ class Table:
         accounted = holds[:, ~hidden[wholes]] @ parts[~hidden[wholes]]
         unions = np.vstack([unknown, (unknown & ~accounted)[(unknown & accounted).any(axis=1)]])
         unions = unions[unions.sum(axis=1) > 1]
-        return Table(unions @ self.size, self.sales @ sparse.csc_array(unions.T), self.waived, ())
+        return Table(unions @ self.size, self.sales @ sparse.csc_array(unions.T), self.waived)
 
     @cached_property
     def _plain_sums(self) -> tuple[Ints, Bools, sparse.csr_array]:
