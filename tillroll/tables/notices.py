@@ -80,7 +80,8 @@ def changes_since(run: Context, version: Version) -> str:
         for key in _changed(manifest["settings"], run.settings.model_dump(mode="json", by_alias=True))
     ]
     if manifest["versions"]["code"] != code_version():
-        causes.append(f"Tillroll or its libraries (then {manifest['versions']['tillroll']}, now {__version__})")
+        then = manifest["versions"]["tillroll"]
+        causes.append("Tillroll or its libraries" + f" (from {then} to {__version__})" * (then != __version__))
     for file in run.read("raw_files").drop_duplicates("file", keep="last").itertuples():
         ordinary = file.dataset == "overrides" or (file.dataset == "returns" and file.file not in manifest["inputs"])
         if manifest["inputs"].get(file.file) != file.file_hash and not ordinary:
