@@ -42,6 +42,7 @@ def spells(rows):
 CASES = {
     "a closure": ([(1, None, 10, None), (1, 7, 10, 1)], [(1, 7, 10)]),
     "a corrected weight": ([(1, None, 10, None), (1, None, 12, 1)], [(1, 99, 12)]),
+    "a closure with a corrected weight": ([(1, None, 10, None), (1, 7, 12, 1)], [(1, 7, 12)]),
     "a later start": ([(1, None, 10, None), (3, None, 10, 1)], [(3, 99, 10)]),
     "an earlier start": ([(3, None, 10, None), (1, 6, 10, 1)], [(1, 6, 10)]),
     "a weight from August": ([(1, None, 10, None), (8, None, 12, 1)], [(1, 7, 10), (8, 99, 12)]),
