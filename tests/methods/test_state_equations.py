@@ -194,7 +194,8 @@ def test_a_units_value_is_shared_among_the_stores_that_nobody_else_has_seen():
     )
     predicted = predict(classify(stores, best=True), model(), 2, **NO_RESIDUALS)
     assert np.allclose(predicted.sales, [400, 200, 400, 0, 200, 250, 250])
-    assert np.allclose(predicted.imputation_variance, [50**2, 0])
+    south = 600 / (1700 + 30 * np.exp(1.125))  # its share, to which raking would spread the imputed unit's error
+    assert np.allclose(predicted.imputation_variance, (50 * south) ** 2)
     assert predicted.sd[1] == pytest.approx(200 * np.sqrt(np.expm1(0.25) * 2 / 3))
 
 

@@ -122,7 +122,6 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
         sales[free] *= lift[free]
     born = birth * ~(stores.payroll.to_numpy() > 0)
     variance = sales**2 * np.select([free, tied], [spread + born, (within + born) * elsewhere], 0)
-    imputed = stores.value_cv.to_numpy() ** 2 * sales * tied * group_sums(part, sales * tied)
     pairs = free * sales * (group_sums(part, free * sales) - sales)
     return Predicted(
         pd.Series(sales, stores.index),
@@ -130,8 +129,16 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
         sums_by(a, exposed, areas),
         between * sums_by(a, pairs, areas),
         parameter_variance,
-        sums_by(a, imputed, areas),
+        _from_imputation(stores, sales * tied, sums_by(a, np.where(pooled, mean, sales), areas)),
     )
+
+
+def _from_imputation(stores: pd.DataFrame, shared: Floats, by_area: Floats) -> Floats:
+    """The variance that imputed values give each area, beyond its share of what they give the national figure."""
+    a, share, errors = stores.a.to_numpy(), by_area / max(by_area.sum(), 1e-300), stores.value_cv.to_numpy() * shared
+    here, whole = (group_sums(stores[name].to_numpy(), errors) for name in ("part", "unit"))
+    own = sums_by(a, errors * (here - 2 * share[a] * whole), len(share))
+    return np.maximum(own + share**2 * (errors @ whole), 0)
 
 
 def _over_draws(stores: pd.DataFrame, sales: Floats, model: StoreModel, areas: int) -> tuple[Floats, Floats]:
