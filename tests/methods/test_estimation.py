@@ -8,9 +8,9 @@ from statsmodels.tsa.interp.denton import dentonm
 
 from tillroll.methods import bootstrap_weights, link_series
 from tillroll.methods.estimation.benchmarking import benchmark_factors
+from tillroll.methods.estimation.by_design import ratio_residuals
 from tillroll.methods.estimation.calibration import calibrate
 from tillroll.methods.estimation.linking import link_jacobian
-from tillroll.methods.estimation.totals import ratio_residuals
 from tillroll.methods.sampling.design import sample_design
 
 

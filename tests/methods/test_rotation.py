@@ -6,9 +6,10 @@ import pytest
 
 from tests.methods.panels import panel_of
 from tillroll.methods import bootstrap_weights
+from tillroll.methods.estimation.by_design import Sample, unseen_noise
 from tillroll.methods.estimation.calibration import calibrate, timeliness
 from tillroll.methods.estimation.replicates import industry_replicates
-from tillroll.methods.estimation.totals import Sample, sample_totals, unseen_noise
+from tillroll.methods.estimation.totals import sample_totals
 from tillroll.methods.sampling.design import seated_design
 from tillroll.methods.sampling.seats import seat_rows, seating
 from tillroll.validation.design import design_faults

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ import pytest
 from tests.surveys import release, write_survey
 from tillroll.cache import Cache
 from tillroll.runtime.run import Fresh
+from tillroll.runtime.workers import run_calls
+from tillroll.schemas.settings.operation import Operation
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +84,14 @@ def test_the_cache_keeps_what_was_used_last(tmp_path):
     cache.load("c")
     cache.prune(20_000)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "c"]
+
+
+def test_steps_that_run_at_once_share_the_workers():
+    def workers(_):
+        return {result for _, (result, _) in run_calls(os.getpid, [{}] * 8, Operation(workers=2))}
+
+    with ThreadPoolExecutor(3) as steps:
+        assert len(set().union(*steps.map(workers, range(3)))) <= 2
 
 
 def test_workers_end_with_a_run_that_is_killed():

@@ -23,6 +23,7 @@ from tillroll.startup import lasting_objects
 
 T = TypeVar("T")
 
+_keeper = ThreadPoolExecutor(1)  # loky keeps a pool for each thread that asks, so one thread asks for all
 _only_core = threading.Lock()  # with one worker, steps that run at once take turns at their calls
 
 
@@ -53,9 +54,8 @@ def _local_pool(operation: Operation) -> Executor | None:
     workers = operation.workers or loky.cpu_count()
     if workers == 1:
         return None
-    return loky.get_reusable_executor(
-        max_workers=workers, timeout=600, initializer=_follow, initargs=(os.getpid(), operation.x13)
-    )
+    options: dict[str, Any] = {"timeout": 600, "initializer": _follow, "initargs": (os.getpid(), operation.x13)}
+    return _keeper.submit(loky.get_reusable_executor, workers, **options).result()
 
 
 def start_workers(operation: Operation) -> None:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from tillroll.methods.common import Floats, generator
 from tillroll.methods.editing.periods import conversion_cv, conversion_draws
+from tillroll.methods.estimation.by_design import Sample
 from tillroll.methods.estimation.replicates import Task, industry_replicates
 from tillroll.methods.estimation.series import Segment
-from tillroll.methods.estimation.totals import Sample, TaxGroup, Totals, sample_totals
+from tillroll.methods.estimation.totals import TaxGroup, Totals, sample_totals
 from tillroll.methods.imputation.error import Redo
 from tillroll.methods.panel import Panel
 from tillroll.methods.replicated import standard_error

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.sampling.design import CERTAIN
-from tillroll.methods.sampling.samples import OPEN, sample_spans
+from tillroll.methods.sampling.samples import OPEN, month_numbers, sample_spans
 
 STRATUM = ["sample_id", "stratum"]
 REMNANT = 1 / 3  # a sample whose industries go on with under this share of their units lives on by mistake
@@ -15,6 +15,7 @@ REMNANT = 1 / 3  # a sample whose industries go on with under this share of thei
 def design_faults(sample: pd.DataFrame, tolerance: float) -> Iterator[str]:
     """Each names the place, the cause and the cure. `sample` carries `file` and `line`."""
     spells = sample.assign(last_month=sample.last_month.fillna(OPEN)).sort_values("first_month", kind="stable")
+    spells = spells.assign(first=month_numbers(spells.first_month), last=month_numbers(spells.last_month))
     if contradictions := list(_contradictions(spells)):
         yield from contradictions
         return
@@ -32,10 +33,8 @@ def _fault(rows: pd.DataFrame, column: str, text: str) -> str:
 
 def _overlapping(spells: pd.DataFrame, keys: list[str], column: str | None = None) -> pd.DataFrame:
     """The spells that begin while an earlier one with the same keys, and another value of `column`, is in force."""
-    ends = pd.Series(pd.factorize(pd.concat([spells.last_month, spells.first_month]), sort=True)[0])
-    last, first = (pd.Series(own, spells.index) for own in np.split(ends.to_numpy(), 2))
     group = spells.groupby(keys).ngroup()
-    clash = last.groupby(group).cummax().groupby(group).shift() >= first
+    clash = spells["last"].groupby(group).cummax().groupby(group).shift() >= spells["first"]
     if column:  # spells that run into each other make a chain, in which every link must agree with the one before
         clash &= spells[column] != spells[column].groupby(group).shift()
     return spells[clash]
@@ -66,10 +65,17 @@ def _contradictions(spells: pd.DataFrame) -> Iterator[str]:
 
 def _wrong_weights(spells: pd.DataFrame, tolerance: float) -> Iterator[str]:
     """Weights change only where a spell begins, so each stratum is checked in those months."""
-    months = spells.groupby([*STRATUM, "first_month"]).head(1).rename(columns={"first_month": "month"})
-    months = months[[*STRATUM, "month", "stratum_size", "unit_id", "file", "line"]].set_index([*STRATUM, "month"])
-    sums = pd.concat([_weights_in(spells, own) for _, own in months.groupby("month")])
-    months = months.join(sums).reset_index()
+    months = spells.drop_duplicates([*STRATUM, "first_month"]).rename(columns={"first_month": "month"})
+    stratum, firm = (spells.groupby(keys).ngroup().to_numpy() for keys in (STRATUM, [*STRATUM, "firm_id"]))
+    of_firm, weight, sums = np.zeros(firm.max() + 1, dtype=int), np.zeros(firm.max() + 1), {}
+    of_firm[firm], until = stratum, np.full(len(weight), -1)
+    for month, rows in spells.groupby("first").indices.items():
+        weight[firm[rows]] = spells.weight.to_numpy()[rows]
+        np.maximum.at(until, firm[rows], spells["last"].to_numpy()[rows])
+        live = until >= month
+        sums[month] = np.array([np.bincount(of_firm, own) for own in (live, weight * live, weight * ~live)])
+    places = zip(months["first"], pd.Series(stratum, spells.index)[months.index], strict=True)
+    months[["firms", "live", "ended"]] = [sums[month][:, own] for month, own in places]
 
     # A stratum of births may list its whole cohort, some of which begin later. So may one whose firms are all certain.
     firms = spells.drop_duplicates([*STRATUM, "firm_id"]).groupby(STRATUM)
@@ -87,34 +93,25 @@ def _wrong_weights(spells: pd.DataFrame, tolerance: float) -> Iterator[str]:
         yield _fault(
             wrong.iloc[[row]],
             "weight",
-            f"in {own.month}, from which unit {own.unit_id} is in it, the {own.firms} firms of stratum {own.stratum} "
+            f"in {own.month}, from which unit {own.unit_id} is in it, the {own.firms:g} firms of stratum {own.stratum} "
             f"have weights that sum to {own.live:g}, but its size is {own.stratum_size}. Correct one of them. A firm "
             "that has closed or been replaced stays in, with its last_month; births get a stratum of their own.",
         )
 
 
-def _weights_in(spells: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:
-    """For some strata in one month: the number and weights of the firms in force, and the weights of those ended."""
-    month = strata.index[0][-1]
-    begun = spells[(spells.first_month <= month) & spells.stratum.isin(strata.index.get_level_values("stratum"))]
-    begun = begun.assign(firms=begun.last_month >= month).sort_values("firms", kind="stable")
-    firms = begun.drop_duplicates([*STRATUM, "firm_id"], keep="last")
-    firms = firms.assign(month=month, live=firms.weight * firms.firms, ended=firms.weight * ~firms.firms)
-    return firms.groupby([*STRATUM, "month"])[["firms", "live", "ended"]].sum().reindex(strata.index)
-
-
 def _remnants(spells: pd.DataFrame) -> Iterator[str]:
     """A sample lasts as long as its last row, so one stray last_month would leave the totals to that unit alone."""
+    starts = spells.groupby("sample_id")["first"].min()
     for sample_id, own in spells.groupby("sample_id"):
-        endings = own.last_month.value_counts()
-        for month in sorted(endings.index[(endings > 3) & (endings.index < own.last_month.max())]):
-            before = own[(own.first_month <= month) & (month <= own.last_month)]
-            after = own[(own.first_month <= str(pd.Period(month, "M") + 1)) & (month < own.last_month)]
-            followed = (
-                spells.first_month[spells.sample_id != sample_id].between(own.first_month.min(), month, "right")
-            ).any()
-            counted = before if followed else before[before.industry.isin(after.industry)]
-            if 0 < len(after) < REMNANT * len(counted):
+        first, last, industry = own["first"].to_numpy(), own["last"].to_numpy(), pd.factorize(own.industry)[0]
+        for end in np.unique(last)[:-1]:
+            before, going_on = (first <= end) & (end <= last), (first <= end + 1) & (end < last)
+            if not starts.between(
+                first.min(), end, "right"
+            ).any():  # with no sample to follow, whole industries may end
+                before &= np.isin(industry, industry[going_on])
+            if 0 < going_on.sum() < REMNANT * before.sum():
+                after, month = own[going_on], own.last_month[last == end].iloc[0]
                 yield _fault(
                     after,
                     "last_month",

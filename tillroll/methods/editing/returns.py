@@ -60,7 +60,7 @@ def edit_returns(returns: Returns, bounds: Bounds | None, past: Floats | None = 
     succeeded, successions = np.zeros(values.shape, dtype=bool), []
     for month in range(values.shape[1]):
         current, free = values[:, month], ~returns.decided[:, month]
-        if len(links := _successions(returns, month, past)):
+        if (links := _successions(returns, month, past)) is not None:
             handover = Handover(links.unit.to_numpy(), links.successor.to_numpy(), links.share.to_numpy())
             past[handover.units] = pd.DataFrame(past[handover.units]).ffill(axis=1).to_numpy()
             past = handover.carried(past)
@@ -83,19 +83,20 @@ def edit_returns(returns: Returns, bounds: Bounds | None, past: Floats | None = 
     return Edited(values, failed, succeeded, pd.concat([empty, *successions]), past)
 
 
-def _successions(returns: Returns, month: int, past: Floats) -> pd.DataFrame:
+def _successions(returns: Returns, month: int, past: Floats) -> pd.DataFrame | None:
     turnover, current = returns.turnover, returns.values[:, month]
-    links, died = turnover.declared_in(month).assign(declared=True), turnover.died[:, month].copy()
-    died[links.unit] = 0
+    declared, died = turnover.declared_in(month), turnover.died[:, month].copy()
+    died[declared[:, 0]], plain = 0, declared[:0]
     if died.any():
-        undeclared = np.where(np.isin(np.arange(len(current)), links.successor), np.nan, current)
+        undeclared = current.copy()
+        undeclared[declared[:, 1]] = np.nan
         design = (own[:, month] for own in (returns.industry, returns.certain, returns.weight))
         plain = plain_successions(died, past, undeclared, returns.later[:, month, 0], *design)
-        links = pd.concat([links, plain.assign(declared=False)])
-    if links.empty:
-        return links
+    if not len(declared) + len(plain):
+        return None
+    links = pd.DataFrame(np.vstack([declared, plain]), columns=LINKS)
     links = with_shares(links, last_known(past), current, turnover.was_due[:, month])
-    return links.assign(declared=links.declared.astype("boolean").fillna(True).astype(bool))
+    return links.assign(declared=~links.unit.isin(plain[:, 0]))
 
 
 def _checked(

@@ -1,12 +1,13 @@
 """Finds each month's mergers and splits, declared or plain to see, and how much of whose past they hand over."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Bools, Floats, Ints, group_medians, group_sums
+from tillroll.methods.common import Bools, Floats, Ints, group_medians, group_sums, lower_median
 
 LINKS = ["unit", "successor"]
 TOLERANCE = 0.1  # how far a jump may be from the size of the unit that ended
@@ -24,19 +25,29 @@ class Turnover:
     died: Floats  # the last weight of a unit whose spell ended the month before and was not replaced, else 0
     declared: pd.DataFrame
 
+    @cached_property
+    def _absorbed_from(self) -> Floats:
+        kept = self.declared.unit[self.declared.unit == self.declared.successor]
+        first = self.declared[~self.declared.unit.isin(kept)].groupby("unit").month.min()
+        return first.reindex(range(len(self.due))).to_numpy(float)
+
     def absorbed(self, month: int) -> Ints:
         """The units for which others report by now."""
-        so_far = self.declared[self.declared.month <= month]
-        return np.setdiff1d(so_far.unit, so_far.successor[so_far.unit == so_far.successor])
+        return np.flatnonzero(self._absorbed_from <= month)
 
-    def declared_in(self, month: int) -> pd.DataFrame:
-        own = self.declared.loc[self.declared.month == month, LINKS]
-        return own[self.was_due[own.unit, month] & self.due[own.successor, month]]
+    def declared_in(self, month: int) -> Ints:
+        """Rows of unit and successor."""
+        links = self._links[self._links[:, 2] == month, :2]
+        return links[self.was_due[links[:, 0], month] & self.due[links[:, 1], month]]
+
+    @cached_property
+    def _links(self) -> Ints:
+        return self.declared[[*LINKS, "month"]].to_numpy(int)
 
 
 def plain_successions(
     died: Floats, past: Floats, current: Floats, following: Floats, industry: Ints, certain: Bools, weight: Floats
-) -> pd.DataFrame:
+) -> Ints:
     """Pairs a unit that has died with the one whose sales rise by its size, far beyond their wont, and stay there.
 
     The two are in one industry, or failing that both certain. The arrays are by unit; `past` has the months before.
@@ -53,7 +64,7 @@ def plain_successions(
                 jump > STANDOUT * np.fmax(1.5 * noise, LEAST_NOISE) * np.where(before > 0, before, np.nan)
             )
             steps = past[jumped, 1:] / past[jumped, :-1] - 1
-            wont = pd.DataFrame(np.abs(steps)).median(axis=1).fillna(0).to_numpy()
+            wont = np.nan_to_num(lower_median(np.abs(steps)), posinf=0)
         lasting = ~(following[jumped] < current[jumped] - jump[jumped] / 2)
         jumped = jumped[lasting & (jump[jumped] > STANDOUT / 2 * wont * before[jumped])]
         for across, unit in product((False, True), sought[np.argsort(-size[sought], kind="stable")]):
@@ -62,7 +73,7 @@ def plain_successions(
             if unit not in pairs and (miss < TOLERANCE).any():
                 pairs[unit] = jumped[np.nanargmin(miss)]
                 jumped = jumped[jumped != pairs[unit]]
-    return pd.DataFrame(list(pairs.items()), columns=LINKS, dtype=int)
+    return np.array(list(pairs.items()), dtype=int).reshape(-1, 2)
 
 
 def with_shares(links: pd.DataFrame, size: Floats, current: Floats, was_due: Bools) -> pd.DataFrame:

@@ -3,11 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tillroll.methods.common import Floats, Ints, generator
+import numpy as np
+
+from tillroll.methods.common import Bools, Floats, Ints, generator
 from tillroll.methods.estimation.rotation import offsets
-from tillroll.methods.imputation.error import Redo, imputed_totals
+from tillroll.methods.imputation.error import Packed, imputed_totals
 from tillroll.methods.sampling.bootstrap import replicate_factors
 from tillroll.methods.sampling.design import Design
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Sales or tax: values and surprises by row, and by month the growth of the units that stay and its base."""
+
+    values: Floats
+    surprises: Floats
+    growth: Floats
+    continuing: Floats
 
 
 @dataclass(frozen=True)
@@ -18,14 +30,13 @@ class Task:
     unit: Ints
     month: Ints
     weight: Floats
-    observed: Floats  # zero where it is imputed
-    value: Floats
-    tax: Floats
+    reported: Bools
+    sales: Amounts
+    tax: Amounts
     entering: Floats
     leaving: Floats
-    growth: Floats  # of sales and of tax, by month
     keep: float
-    redos: list[Redo]
+    redos: Packed
 
 
 def industry_replicates(
@@ -39,17 +50,21 @@ def industry_replicates(
         by_firm.eliminate_zeros()
         return by_firm.T @ factors
 
-    def composite(weighted: Floats, amounts: Floats, growth: Floats) -> Floats:
-        return weighted + offsets(
-            weighted, growth, totals(amounts * task.leaving), totals(amounts * task.entering), task.keep
+    def composite(weighted: Floats, own: Amounts) -> Floats:
+        if not task.entering.any() and not task.leaving.any():
+            return weighted
+        growth = (
+            own.growth[:, None] + totals(own.surprises) / np.where(own.continuing > 0, own.continuing, np.inf)[:, None]
         )
+        leaving, entering = totals(own.values * task.leaving), totals(own.values * task.entering)
+        return weighted + offsets(weighted, growth, leaving, entering, task.keep)
 
     imputed = imputed_totals(
-        task.redos,
+        task.redos.unpacked(),
         task.unit,
         lambda rows: task.weight[rows, None] * factors[task.design.firm_of[rows]],
         (len(months), replicates),
         lambda month: generator(seed, "imputation", *labels, months[month]),
     )
-    sales = composite(totals(task.observed) + imputed, task.value, task.growth[0])
-    return sales, composite(totals(task.tax), task.tax, task.growth[1])
+    sales = totals(task.sales.values * task.reported) + imputed
+    return composite(sales, task.sales), composite(totals(task.tax.values), task.tax)

@@ -65,3 +65,45 @@ def offsets(weighted: Floats, growth: Floats, leaving: Floats, entering: Floats,
         before = carried[month - 1], growth[month], leaving[month - 1]
         carried[month] = carried_on(*before, entering[month], weighted[month], keep)
     return carried
+
+
+@dataclass(frozen=True)
+class Movement:
+    """Industries x months: how a weighted total follows from last month's. The columns of `core_totals` say how."""
+
+    weighted: Floats
+    carried: Floats
+    growth: Floats
+    continuing: Floats
+    joined: Floats
+    entering: Floats
+    leaving: Floats
+
+    @property
+    def composite(self) -> Floats:
+        return self.weighted + self.carried
+
+    @property
+    def turnover(self) -> Floats:
+        return np.where(self.continuing > 0, self.composite - self.growth * _before(self.composite), 0)
+
+
+def _before(totals: Floats) -> Floats:
+    return np.pad(totals[:, :-1], ((0, 0), (1, 0)))
+
+
+def movement_of(panel: Panel, values: Floats, excess: Floats, replaced: Replacements, keep: float) -> Movement:
+    """From values of units x months, and the part of each that is an excess over its weight."""
+    ordinary = values - excess
+    previous = panel.previous(ordinary)
+    weighted, continuing = panel.totals(values), panel.totals(previous)
+    now = panel.totals(np.where(np.isnan(previous), np.nan, ordinary))
+    growth = np.divide(now, continuing, out=np.ones(now.shape), where=continuing > 0)
+    entering, leaving = panel.totals(ordinary * replaced.entering), panel.totals(ordinary * replaced.leaving)
+    carried = offsets(weighted.T, growth.T, leaving.T, entering.T, keep).T
+    return Movement(weighted, carried, growth, continuing, weighted - now, entering, _before(leaving))
+
+
+def surprises(panel: Panel, values: Floats, growth: Floats) -> Floats:
+    """Units x months: how far each unit that stayed is from last month's value moved by its industry's growth."""
+    return values - panel.previous(values) * growth[panel.industry, np.arange(len(panel.months))]

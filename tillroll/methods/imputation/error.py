@@ -7,8 +7,9 @@ through linking, benchmarking and seasonal adjustment with the rest.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,30 @@ class Redo:
     ratio_sd: float
     chained: bool = False
     rebound: float = 0.0  # the angle whose sine is the weight of last month's shock
+
+
+@dataclass(frozen=True)
+class Packed:
+    """Many rules as a few long arrays, which are quick to send to a worker and to tell from others."""
+
+    values: dict[str, NDArray]
+    ends: dict[str, Ints]  # where each rule's part of an array ends
+
+    @classmethod
+    def of(cls, redos: Sequence[Redo]) -> Self:
+        columns = {own.name: [getattr(redo, own.name) for redo in redos] for own in fields(Redo)}
+        ends = {
+            name: np.cumsum([len(part) for part in own]) for name, own in columns.items() if own and np.ndim(own[0])
+        }
+        return cls(
+            {name: np.concatenate(own) if name in ends else np.array(own) for name, own in columns.items()}, ends
+        )
+
+    def unpacked(self) -> list[Redo]:
+        columns = (
+            np.split(own, self.ends[name][:-1]) if name in self.ends else own for name, own in self.values.items()
+        )
+        return [Redo(*row) for row in zip(*columns, strict=True)]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from tillroll.methods.imputation.records import quotient
 from tillroll.methods.imputation.rules import Month
 from tillroll.methods.imputation.witnesses import Testimony
 
-PERSISTENCE = {"level": 0.3, "start": 0.9}  # the correlation of a unit's errors in two months that it misses
+PERSISTENCE = {"level": 0.15, "start": 0.9}  # the correlation of a unit's errors in two months that it misses
 
 
 class Filled:

@@ -46,7 +46,7 @@ class Treated:
         self._last, self._last_tax, self._before_spike = np.full((3, units), np.nan)
         self._age, self._since_spike = np.zeros(units), np.full(units, np.inf)
 
-        samples, free, in_force = panel.samples().values(), table.free.to_numpy(), table.in_force.to_numpy()
+        samples, free, self._in_force = panel.samples().values(), table.free.to_numpy(), table.in_force.to_numpy()
         for month in range(len(panel.months)):
             self._last, self._last_tax = (panel.lineage.carried(month, own) for own in (self._last, self._last_tax))
             self._age[panel.lineage.involved(month, units)] = 0
@@ -55,7 +55,7 @@ class Treated:
                 for industry, members in enumerate(members_of(sample.industry[due, month]) if len(due) else []):
                     if len(rows := sample.row[due[members], month]):
                         code = panel.industries[industry]
-                        shown = month == explained and bool(in_force[rows[0]])
+                        shown = month == explained and bool(self._in_force[rows[0]])
                         self._treat(code, month, rows, free[rows], policies[code], shown, month in links)
             self._remember(panel.row[panel.due[:, month], month])
 
@@ -74,9 +74,7 @@ class Treated:
             return
         decision = decide(y[rows], self.x[rows], weight[rows], total, policy, explain=shown)
         self.values[rows] = decision.values
-        self.findings.append(
-            Finding(industry, month, bool(self.panel.table.in_force.iloc[rows[0]]), rows, total, decision)
-        )
+        self.findings.append(Finding(industry, month, bool(self._in_force[rows[0]]), rows, total, decision))
 
         usual_tax = self._last_tax[unit[rows]]
         echo = (self._since_spike[unit[rows]] < LAG) & (y[rows] < ECHO * self._before_spike[unit[rows]])

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tillroll.methods.common import Ints
+
 OPEN = "9999-12"  # stands for a blank last month
 
 
@@ -16,6 +18,12 @@ class Span:
     first: str
     last: str
     takeover: str
+
+
+def month_numbers(months: pd.Series) -> Ints:
+    """Months given as YYYY-MM, counted from January 1970."""
+    number, labels = pd.factorize(months)
+    return np.asarray(labels, dtype=str).astype("datetime64[M]").astype(np.int64)[number]
 
 
 def sample_spans(sample: pd.DataFrame) -> list[Span]:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Ints, positions
-from tillroll.methods.sampling.samples import OPEN
+from tillroll.methods.common import Ints, members_of, positions
+from tillroll.methods.sampling.samples import OPEN, month_numbers
 
 CERTAIN = 1 + 1e-9  # weights up to this are 1
 COLUMNS = ["sample_id", "stratum", "firm_id", "stratum_size", "weight", "first_month"]
@@ -97,17 +97,26 @@ class _Seats:
 
     def through(self, spells: pd.DataFrame) -> pd.DataFrame:
         spells = spells.sort_values("firm_id")
-        for month in sorted(spells.first_month.unique()):
-            live = spells[(spells.first_month <= month) & (month <= spells.last_month)]
-            staying = set(
-                spells.firm_id[(spells.first_month < month) & (str(pd.Period(month, "M") - 1) <= spells.last_month)]
+        first, last = month_numbers(spells.first_month), month_numbers(spells.last_month)
+        firms, weights, sizes = (spells[name].to_numpy() for name in ("firm_id", "weight", "stratum_size"))
+        stratum, strata = pd.factorize(spells.stratum, sort=True)
+        for number, row in zip(*np.unique(first, return_index=True), strict=True):
+            live, month = np.flatnonzero((first <= number) & (number <= last)), spells.first_month.iloc[row]
+            staying, sampled = (
+                set(firms[(first < number) & (number - 1 <= last)]),
+                set(firms[live[weights[live] > CERTAIN]]),
             )
-            sampled = set(live.firm_id[live.weight > CERTAIN])
-            changed = live[live.stratum.isin(live.stratum[live.first_month == month])]
-            firms, weights, sizes = (changed[name].to_numpy() for name in ("firm_id", "weight", "stratum_size"))
-            for stratum, own in changed.groupby("stratum").indices.items():
-                members = dict(zip(firms[own], weights[own], strict=True))
-                self._seat(stratum, month, sizes[own].max(), members, sampled, staying)
+            members = members_of(stratum[live])
+            for changed in np.unique(stratum[first == number]):
+                own = live[members[changed]]
+                self._seat(
+                    strata[changed],
+                    month,
+                    sizes[own].max(),
+                    dict(zip(firms[own], weights[own], strict=True)),
+                    sampled,
+                    staying,
+                )
         return pd.DataFrame(self.rows, columns=[*COLUMNS[1:], "edition", "seat"])
 
     def _seat(

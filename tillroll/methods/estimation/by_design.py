@@ -1,0 +1,131 @@
+"""The part of a sample's estimation that needs its design: the tasks of its replicates, and textbook errors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tillroll.methods.common import Bools, Floats, Ints, members_of
+from tillroll.methods.estimation.replicates import Amounts, Task
+from tillroll.methods.estimation.rotation import Movement, Replacements, surprises
+from tillroll.methods.imputation.error import Packed, Redo
+from tillroll.methods.panel import Panel
+from tillroll.methods.sampling.design import Design
+
+MEMORY = 0.93  # of a past month's variance
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A panel of one sample. `design` and `rotating` have the rows of its table.
+
+    That has the columns value, observed, decided, in_base, excess, imputation_se, tax and tax_removed.
+    """
+
+    panel: Panel
+    design: Design
+    rotating: Bools
+    redos: list[Redo]
+
+
+class Rows:
+    """The sample's rows of the table by industry, for the work that needs the design."""
+
+    def __init__(
+        self, sample: Sample, values: tuple[Floats, Floats], moves: tuple[Movement, Movement], replaced: Replacements
+    ) -> None:
+        """`values` and `moves` are those of sales and of tax."""
+        panel = self.panel = sample.panel
+        self.sample, self.replaced, self.moves = sample, replaced, moves
+        self.weight = panel.table.weight.to_numpy()
+        self.sales, self.tax = (np.nan_to_num(panel.gather(own)) for own in values)
+        self.surprises = [
+            np.nan_to_num(panel.gather(surprises(panel, own, move.growth)))
+            for own, move in zip(values, moves, strict=True)
+        ]
+        shown = np.flatnonzero(panel.shown)
+        members = members_of(np.append(panel.gather(panel.industry)[shown], len(panel.industries)))
+        self.of = [shown[own] for own in members[:-1]]
+
+    def task(self, industry: int, keep: float) -> Task:
+        """It stays the same when only returns that it does not rest on change, so its replicates can be kept."""
+        panel, own = self.panel, self.of[industry]
+        redos = [redo for redo in self.sample.redos if redo.industry == industry]
+        rows = np.unique(np.concatenate([own, *(redo.donors for redo in redos)]))
+        redos = [
+            replace(redo, industry=0, targets=rows.searchsorted(redo.targets), donors=rows.searchsorted(redo.donors))
+            for redo in redos
+        ]
+        cells, mine = (panel.cells[0][rows], panel.cells[1][rows]), np.isin(rows, own)
+        sales, tax = (
+            Amounts(values[rows] * mine, surprise[rows] * mine, move.growth[industry], move.continuing[industry])
+            for values, surprise, move in zip((self.sales, self.tax), self.surprises, self.moves, strict=True)
+        )
+        return Task(
+            self.sample.design.of(rows),
+            np.unique(cells[0], return_inverse=True)[1],
+            cells[1],
+            self.weight[rows],
+            np.isfinite(panel.table.observed.to_numpy()[rows]),
+            sales,
+            tax,
+            self.replaced.entering[cells],
+            self.replaced.leaving[cells],
+            keep,
+            Packed.of(redos),
+        )
+
+    def _se(self, rows: Ints, month: Ints, weighted: Floats) -> Floats:
+        design = self.sample.design.of(rows)
+        return design.standard_error(design.by_firm(weighted, month, len(self.panel.months)))
+
+    def design_se(self, industry: int, group_of: Ints, calibrated: Bools) -> Floats:
+        """The linearised error of the ratio of its sales to its group's tax; without calibration, of its sales."""
+        others = np.flatnonzero((group_of == group_of[industry]) & calibrated.any())
+        rows = np.concatenate([self.of[industry], *(self.of[own] for own in others if own != industry)])
+        month, months = self.panel.cells[1][rows], len(calibrated)
+        y = self.weight[rows] * self.sales[rows] * (np.arange(len(rows)) < len(self.of[industry]))
+        x = self.weight[rows] * self.tax[rows] * calibrated[month]
+        return self._se(rows, month, ratio_residuals(y, x, month, months))
+
+    def change_se(self) -> Floats:
+        """Industries x months: the sampling error of the monthly change of the units that stay."""
+        panel, residuals = self.panel, self.surprises[0] * self.weight
+        return np.array([self._se(rows, panel.cells[1][rows], residuals[rows]) for rows in self.of])
+
+    def turnover_se(self, values: Floats, keep: float) -> Floats:
+        """Industries x months: the sampling error of what entries, exits, moves and new weights add to a change."""
+        panel, errors = self.panel, np.zeros(self.panel.covered.shape)
+        previous = panel.previous(values)
+        stays = np.zeros(panel.due.shape, dtype=bool)
+        stays[:, 1:] = panel.due[:, 1:] & panel.due[:, :-1] & (panel.industry[:, 1:] == panel.industry[:, :-1])
+        brought = np.where(np.isnan(previous), values * (1 - keep * self.replaced.entering), previous) * panel.weight
+        brought[:, 1:] -= np.where(stays, previous, 0)[:, 1:] * panel.weight[:, :-1]
+        taken = values * (1 - keep * self.replaced.leaving) * panel.weight
+        taken[:, :-1] *= ~stays[:, 1:]
+        taken[:, -1] = 0
+        for month, handover in panel.lineage.handovers.items():  # the successor brings what its predecessors take
+            taken[handover.units, month - 1] = brought[handover.successors, month] = 0
+        brought, taken = (np.nan_to_num(panel.gather(own)) for own in (brought, taken))
+        for industry, rows in enumerate(self.of):
+            came, went = rows[brought[rows] != 0], rows[taken[rows] != 0]
+            month = np.append(panel.cells[1][came], panel.cells[1][went] + 1)
+            errors[industry] = self._se(np.append(came, went), month, np.append(brought[came], -taken[went]))
+        return errors
+
+
+def unseen_noise(change_se: Floats, totals: Floats, measured: Bools) -> Floats:
+    """Industries x months: by how much, as a relative error of one month, the sample is quieter than it usually is.
+
+    A variance that rests on a few skewed firms is too small in most months and far too large in the others. A quiet
+    month of theirs says nothing of the firms that they stand for, so the shortfall from the running mean is added.
+    """
+    variance = np.divide(change_se, totals, out=np.full(totals.shape, np.nan), where=measured & (totals > 0)) ** 2
+    usual = pd.DataFrame(np.minimum(variance.T, 0.25)).ewm(alpha=1 - MEMORY).mean().to_numpy().T
+    return np.sqrt(np.nan_to_num(np.maximum(usual - variance, 0)) / 2)
+
+
+def ratio_residuals(y: Floats, x: Floats, month: Ints, months: int) -> Floats:
+    """Of weighted values, about the ratio of their totals in each month. Where x is zero they are y."""
+    top, bottom = np.bincount(month, y, months), np.bincount(month, x, months)
+    return y - np.divide(top, bottom, out=np.zeros(months), where=bottom > 0)[month] * x
