@@ -178,5 +178,4 @@ def test_the_census_bureaus_own_adjustment(shared):
         (adjust(own.unadjusted).table.adjusted / own.adjusted - 1).abs().mean()
         for _, own in rows[rows.naics.str.len() == 3].groupby("naics")
     ]
-    print(f"mean {np.mean(gaps):.5f}, worst {max(gaps):.5f}")
     assert len(gaps) == 13 and np.mean(gaps) <= 0.00435 and max(gaps) <= 0.00735

@@ -1,7 +1,7 @@
 """Has X-13 adjust every span of every industry, and tells how each ended."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,14 @@ DIAGNOSTICS = ("m7", "q", "ljung_box_p", "residual_seasonality_p")
 
 @dataclass(frozen=True)
 class Adjusted:
-    """One span of an industry's values or volumes. `errors` is None where X-13 could not adjust it."""
+    """One span of an industry's values or volumes. `errors` is None unless X-13 has adjusted it."""
 
     industry: str
     valuation: str
     span: Span
     frozen_to: pd.Period
     model: Model
-    errors: Errors | None
+    errors: Errors | None = None
 
     def described(self) -> dict[str, object]:
         fit, months = self.errors.fit if self.errors else None, self.span.raw.months
@@ -38,48 +38,43 @@ class Adjusted:
 
 
 def adjust_all(run: Context, series: Mapping[str, Mapping[str, Replicated]]) -> list[Adjusted]:
-    """`series` is by valuation and industry.
-
-    Models are picked on the months that closed at the last annual revision, so every release until the next one asks
-    for the same models, and finds them kept. A volume takes its transform and calendar from the value.
-    """
-    closed, options = run.timetable.annual_revision - REVISIONS, _options(run)
-    guides: dict[str, Model] = {}
-    picked: list[tuple[str, str, Span, Model]] = []
+    """`series` is by valuation and industry. A volume takes its transform and calendar from the value."""
+    options, picked = _options(run), list[Adjusted]()
     for valuation, own in series.items():
-        spans = [
-            (code, span)
-            for code in own
-            if code not in run.settings.seasonal.nonseasonal
-            for span in spans_of(own[code])
-        ]
-        jobs = [
-            Job(
-                code,
-                {
-                    "series": span.series.loc[: span.frozen_to(closed)],
-                    "options": options[code],
-                    "guide": guides.get(code),
-                },
-            )
-            for code, span in spans
-        ]
-        for (code, span), model in zip(
-            spans, run.compute(pick_model, jobs, f"{valuation} models", cluster=True), strict=True
-        ):
-            picked.append((code, valuation, span, model))
-            guides[code] = model
+        picked += _pick(run, valuation, own, options, {earlier.industry: earlier.model for earlier in picked})
 
     rerun, jobs = run.settings.variance.adjusted == "replicate", []
-    for code, _, span, model in picked:
-        frozen = {"model": model, "options": options[code], "frozen_to": span.frozen_to(closed)}
-        jobs.append(Job(code, {"series": span.series, "replicates": span.few_replicates if rerun else None, **frozen}))
-    results, fits = [], run.compute(fit_series, jobs, "adjustments", cluster=True)
-    for (code, valuation, span, _), job, fit in zip(picked, jobs, fits, strict=True):
-        asked = job.arguments["replicates"] is not None
-        model, errors = (fit.model, Errors(span.raw, fit, asked)) if isinstance(fit, Fit) else (fit, None)
-        results.append(Adjusted(code, valuation, span, span.frozen_to(closed), model, errors))
-    return results
+    for one in picked:
+        frozen = {"model": one.model, "options": options[one.industry], "frozen_to": one.frozen_to}
+        replicates = one.span.few_replicates if rerun else None
+        jobs.append(Job(one.industry, {"series": one.span.series, "replicates": replicates, **frozen}))
+    return [
+        replace(one, model=fit.model, errors=Errors(one.span.raw, fit, job.arguments["replicates"] is not None))
+        if isinstance(fit, Fit)
+        else replace(one, model=fit)
+        for one, job, fit in zip(picked, jobs, run.compute(fit_series, jobs, "adjustments", cluster=True), strict=True)
+    ]
+
+
+def _pick(
+    run: Context,
+    valuation: str,
+    series: Mapping[str, Replicated],
+    options: dict[str, Options],
+    guides: dict[str, Model],
+) -> list[Adjusted]:
+    """On the months that closed at the last annual revision, so that every release until the next finds them kept."""
+    closed, jobs = run.timetable.annual_revision - REVISIONS, []
+    seasonal = [code for code in series if code not in run.settings.seasonal.nonseasonal]
+    spans = [(code, span) for code in seasonal for span in spans_of(series[code])]
+    for code, span in spans:
+        frozen = span.series.loc[: span.frozen_to(closed)]
+        jobs.append(Job(code, {"series": frozen, "options": options[code], "guide": guides.get(code)}))
+    models = run.compute(pick_model, jobs, f"{valuation} models", cluster=True)
+    return [
+        Adjusted(code, valuation, span, span.frozen_to(closed), model)
+        for (code, span), model in zip(spans, models, strict=True)
+    ]
 
 
 def _options(run: Context) -> dict[str, Options]:
@@ -93,9 +88,8 @@ def _options(run: Context) -> dict[str, Options]:
 
 def note_trouble(run: Context, adjusted: list[Adjusted], derived: pd.DataFrame) -> None:
     seasonal, hierarchy = run.settings.seasonal, run.hierarchy
-    if stray := sorted(
-        {*seasonal.x13, *seasonal.nonseasonal} - {"all", *hierarchy.industries, *run.settings.industries}
-    ):
+    known = {"all", *hierarchy.industries, *run.settings.industries}
+    if stray := sorted({*seasonal.x13, *seasonal.nonseasonal} - known):
         run.note(f"[seasonal] names {', '.join(stray)}, which the survey has no industry for.", "warning")
     for own in adjusted:
         if own.model.trouble and own.errors:

@@ -105,9 +105,9 @@ class Model:
         for key, offered in OFFERED.items():
             if key.split(".")[0] in spec and options.pins.get(key, offered[0]) not in offered:
                 raise x13.X13Error(f"{key} may be only {', '.join(offered)}")
-        spec = {
-            name: own | options.pinned(name) | dict(self.filters if name == "x11" else {}) for name, own in spec.items()
-        }
+        spec = {name: own | options.pinned(name) for name, own in spec.items()}
+        if save:
+            spec["x11"] |= self.filters
         return {name: arguments for name, arguments in spec.items() if arguments or name == "estimate"}
 
     def _regression(self, given: Given, options: Options) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Errors:
     rerun: bool = False
 
     def level(self, form: str) -> Floats:
-        """Never below zero in a month of zero or more, where an additive adjustment near zero can take it."""
+        """Not below zero unless the series itself ever is. An additive adjustment near zero could take it there."""
         level = self.fit.forms[form]
         return np.maximum(level, 0) if (self.raw.estimate >= 0).all() else level
 
