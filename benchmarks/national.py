@@ -1,59 +1,80 @@
-"""The national demo through `tillroll run`: cold, after one override and unchanged, each beside its floor.
+"""The national demo through `tillroll run`, beside the released commit on the inbox that it simulates.
 
-With a scale as its argument, it also makes a cold release at that scale and compares each step's seconds.
+    python -m benchmarks.national [SCALE] [--keep DIR]
+
+Both make a cold release and another after one override. We also make an ordinary month's, with last month's release in
+place. With a scale, a cold release at that scale is compared step by step. `--keep` works in a folder that is left
+behind, for `benchmarks.desk`.
 """
 
+import argparse
 import json
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
-import loky
+import duckdb
 import pandas as pd
 import psutil
 
 from tillroll.releases import newest_versions
-from tillroll.simulation import simulate
+from tillroll.schemas.settings import load_settings
+from tillroll.timetable import due_date
 
-START = """
+RELEASED = "950412a"
+HERE = Path(__file__).parents[1]
+SIMULATE = """
 import sys, pathlib
-from tillroll.cli.common import flow_session
-with flow_session(pathlib.Path(sys.argv[1]), False):
-    import prefect
-    prefect.flow(lambda: None, name="empty")()
+from tillroll.simulation import simulate
+print(simulate(pathlib.Path(sys.argv[1]), size="national", scale=float(sys.argv[2]), seed=1).month)
 """
+MONTHLY = ("returns", "tax", "tax_totals", "store_sales", "panel_sales")
 
 
-def measured(*arguments: object) -> tuple[float, float]:
-    """The seconds of a Python command, and the most memory, in GB, that it and its children held together."""
-    start, most = time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-    while process.poll() is None:
-        try:
-            most = max(most, sum(own.memory_info().rss for own in (process, *process.children(recursive=True))))
-        except psutil.Error:
-            continue  # one of them has just ended
-        time.sleep(0.2)
-    if process.returncode:
-        raise SystemExit(process.stderr.read().decode())
-    return time.perf_counter() - start, most / 1e9
+@dataclass(frozen=True)
+class Code:
+    """One version of Tillroll, run from its own folder."""
+
+    root: Path
+
+    def start(self, *arguments: object) -> psutil.Popen:
+        command, environment = [sys.executable, *map(str, arguments)], os.environ | {"PYTHONPATH": str(self.root)}
+        return psutil.Popen(
+            command, cwd=self.root, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        )
+
+    def simulate(self, folder: Path, scale: float) -> str:
+        return self.start("-c", SIMULATE, folder, scale).communicate()[0].strip()
+
+    def release(self, folder: Path, month: object) -> tuple[float, float]:
+        """The seconds of the command, and the most memory, in GB, that it and its children held together."""
+        start, most = time.perf_counter(), 0
+        process = self.start("-m", "tillroll", "run", folder, "--month", month)
+        while process.poll() is None:
+            try:
+                most = max(most, sum(own.memory_info().rss for own in (process, *process.children(recursive=True))))
+            except psutil.Error:
+                continue  # one of them has just ended
+            time.sleep(0.3)
+        if process.returncode:
+            raise SystemExit(process.stderr.read())
+        return time.perf_counter() - start, most / 1e9
 
 
-def release(folder: Path, month: str) -> tuple[float, float, Path]:
-    return *measured("-m", "tillroll", "run", folder, "--month", month), newest_versions(folder)[month]
+def released_code(work: Path) -> Code:
+    archive = subprocess.run(["git", "archive", RELEASED], cwd=HERE, check=True, capture_output=True).stdout
+    (work / RELEASED).mkdir()
+    subprocess.run(["tar", "x", "-C", work / RELEASED], input=archive, check=True)
+    return Code(work / RELEASED)
 
 
-def cold(folder: Path, scale: float) -> tuple[str, float, dict[str, float]]:
-    with loky.ProcessPoolExecutor(1) as pool:  # so that its memory is given back
-        month = pool.submit(simulate, folder, size="national", scale=scale, seed=1).result().month
-    seconds, memory, version = release(folder, month)
-    manifest = json.loads((version / "manifest.json").read_text())
-    floor = sum(manifest["engine_seconds"].values()) / loky.cpu_count()
-    print(f"Cold at scale {scale:g}: {seconds:.0f} s and {memory:.1f} GB;", end=" ")
-    print(f"{seconds / floor:.2f} times its floor, the {floor:.0f} s of X-13 and Stan on {loky.cpu_count()} cores")
-    return month, seconds, manifest["seconds"]
+def step_seconds(folder: Path, month: str) -> dict[str, float]:
+    return json.loads((newest_versions(folder)[month] / "manifest.json").read_text())["seconds"]
 
 
 def override_one(folder: Path, month: str) -> None:
@@ -65,17 +86,58 @@ def override_one(folder: Path, month: str) -> None:
     row.to_csv(folder / "inbox/overrides-benchmark.csv", index=False)
 
 
+def ordinary_month(code: Code, folder: Path, month: str) -> float:
+    """Holds back what arrived after last month's release, makes that release, and then delivers the rest."""
+    before, waiting = pd.Period(month) - 1, folder / "waiting"
+    arrived = f"received::DATE <= '{due_date(load_settings(folder).calendar, before)}'"
+    waiting.mkdir()
+    for path in [path for path in (folder / "inbox").iterdir() if path.stem in MONTHLY]:
+        whole = path.rename(waiting / f"whole{path.suffix}")
+        rows = duckdb.read_csv(whole, all_varchar=True) if path.suffix == ".csv" else duckdb.read_parquet(str(whole))
+        for part, target in (
+            (rows.filter(arrived), path),
+            (rows.filter(f"NOT ({arrived})"), waiting / f"{path.stem}-new{path.suffix}"),
+        ):
+            (part.write_csv if path.suffix == ".csv" else part.write_parquet)(str(target))
+        whole.unlink()
+    code.release(folder, before)
+    for path in waiting.iterdir():
+        path.rename(folder / "inbox" / path.name)
+    return code.release(folder, month)[0]
+
+
+def compare(work: Path, scale: float | None) -> None:
+    ours, theirs = Code(HERE), released_code(work)
+    month, cold, again, steps = theirs.simulate(work / "simulated", 1), {}, {}, {}
+    for name, code in ((RELEASED, theirs), ("ours", ours)):
+        folder = shutil.copytree(work / "simulated", work / f"survey-{name}", ignore=shutil.ignore_patterns("truth"))
+        cold[name], memory = code.release(folder, month)
+        steps[name] = step_seconds(folder, month)
+        override_one(folder, month)
+        again[name] = code.release(folder, month)[0]
+        print(
+            f"{name}: cold {cold[name]:.0f} s and {memory:.1f} GB; after one override {again[name]:.0f} s", flush=True
+        )
+    steps["override"] = step_seconds(folder, month)
+    print(
+        f"Beside {RELEASED}: cold {cold['ours'] / cold[RELEASED]:.2f}, override {again['ours'] / again[RELEASED]:.2f}"
+    )
+    ordinary = ordinary_month(ours, work / "simulated", month)
+    steps["ordinary"] = step_seconds(work / "simulated", month)
+    print(f"An ordinary month: {ordinary:.0f} s, {ordinary / cold['ours']:.2f} of our cold run", flush=True)
+    table = pd.DataFrame(steps)
+    if scale:
+        seconds, memory = ours.release(work / "scaled", theirs.simulate(work / "scaled", scale))
+        print(f"Cold at scale {scale:g}: {seconds:.0f} s and {memory:.1f} GB")
+        table["growth"] = pd.Series(step_seconds(work / "scaled", month)) / table.ours
+    print(table.round(1))
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scale", type=float, nargs="?")
+    parser.add_argument("--keep", type=Path)
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        survey = Path(name) / "national"
-        month, whole, steps = cold(survey, 1)
-        override_one(survey, month)
-        after, unchanged = release(survey, month)[0], release(survey, month)[0]
-        prefect = measured("-c", START, survey)[0]
-        print(f"After one override: {after:.0f} s, {after / whole:.2f} of the cold run")
-        print(f"Unchanged: {unchanged:.0f} s, {unchanged - prefect:.0f} s beyond Prefect's start of {prefect:.0f} s")
-        table = pd.DataFrame({"seconds": steps})
-        for scale in sys.argv[1:2]:
-            table["scaled"] = pd.Series(cold(Path(name) / "scaled", float(scale))[2])
-            table["growth"] = table.scaled / table.seconds
-        print(table.round(1))
+        (work := (options.keep or Path(name)).absolute()).mkdir(exist_ok=True)
+        compare(work, options.scale)

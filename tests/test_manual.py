@@ -40,17 +40,16 @@ def test_every_dataset_is_listed_with_its_columns():
 
 def test_the_tutorial(tmp_path):
     app(["init", str(tmp_path)], standalone_mode=False)
-    blocks = re.findall(r"```csv\n(.*?) *```", (DOCS / "tutorial.md").read_text(), re.DOTALL)
+    *blocks, overrides = re.findall(r"```csv\n(.*?) *```", (DOCS / "tutorial.md").read_text(), re.DOTALL)
     for name, block in zip(("sample", "returns"), blocks, strict=True):
         (tmp_path / "inbox" / f"{name}.csv").write_text(textwrap.dedent(block))
     first = release(tmp_path, "2024-03")[1].folder
     assert read_csv(first / "internal/units.csv").query("unit_id == 'u5' and month == '2024-02'").value.item() == 4395
-    (tmp_path / "inbox/overrides.csv").write_text(
-        "\n".join((first / "internal/review.csv").read_text().splitlines()[:2])
-    )
+    (tmp_path / "inbox/overrides.csv").write_text(textwrap.dedent(overrides))
     second = release(tmp_path, "2024-03")[1].folder
     assert second.name == "v2"
-    assert "override" in set(read_csv(second / "internal/units.csv").source)
+    assert read_csv(second / "internal/units.csv").query("source == 'override'").value.item() == 78_000
+    assert (tmp_path / "site/latest/index.html").exists()
 
 
 def test_every_table_is_listed_and_every_query_runs(tmp_path):
@@ -59,3 +58,13 @@ def test_every_table_is_listed_and_every_query_runs(tmp_path):
     assert tables == set(re.findall(r"`((?:raw|core|out)_\w+)`", page)) - {"raw_sample", "raw_returns"}
     queries = re.search(r"```sql\n(.*);\n```", page, re.DOTALL)[1].replace("'u1'", "'unit-01-0'")
     assert all(len(run.query(query)) for query in queries.replace("'adjusted'", "'unadjusted'").split(";"))
+
+
+def test_every_link_leads_somewhere_and_every_page_is_in_the_readme():
+    readme = DOCS.parent / "README.md"
+    links = {
+        page: {(page.parent / link).resolve() for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())}
+        for page in (readme, *DOCS.rglob("*.md"))
+    }
+    assert [target for targets in links.values() for target in targets if not target.exists()] == []
+    assert {page.resolve() for page in DOCS.rglob("*.md")} <= links[readme]
