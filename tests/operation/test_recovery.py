@@ -24,11 +24,11 @@ from tillroll.warehouse import Session
 class Fuse(Observer):
     def started(self, step):
         if step == sys.argv[2]:
-            for owner, name in ((Session, "replace"), (disk, "write_file")):
-                def fatal(*arguments, original=getattr(owner, name)):
-                    original(*arguments)
-                    os.kill(os.getpid(), 9)
-                setattr(owner, name, fatal)
+            owner, name = (disk, "write_file") if step == "publish" else (Session, "replace")
+            def fatal(*arguments, original=getattr(owner, name)):
+                original(*arguments)
+                os.kill(os.getpid(), 9)
+            setattr(owner, name, fatal)
 
 release(Path(sys.argv[1]), observer=Fuse())
 """
