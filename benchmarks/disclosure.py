@@ -29,6 +29,7 @@ from tillroll.warehouse import sql
 
 SHARED = Path(__file__).parents[2] / "shared"
 YEAR = months("2021-07", "2022-06")
+FIRM_CELL = ["firm_id", "industry", "area", "month"]
 QUICK = "months = 1\n[seasonal]\nadjust = false\n[variance]\nreplicates = 20\n"
 PEER = """
 import sys, time, gconfid, pandas as pd
@@ -93,39 +94,47 @@ def compare(levels: pd.DataFrame, firms: pd.DataFrame, folder: Path) -> None:
     return print(*results, done.stderr[-2000:] * bool(done.returncode), sep="\n")
 
 
-def true_sales() -> pd.DataFrame:
+def store_sales() -> pd.DataFrame:
     stores = pd.read_csv(SHARED / "data/iowa_liquor/stores.csv", dtype=str)
     sales = pd.read_csv(SHARED / "data/iowa_liquor/store_month.csv.gz", dtype={"store_id": str})
-    truth = (
-        sales[sales.month >= "2021-06"].merge(stores).rename(columns={"store_type": "industry", "county_fips": "area"})
-    )
-    return truth.groupby(["firm_id", "industry", "area", "month"], as_index=False).sales.sum()
-
-
-def audited(folder: Path) -> None:
-    found = pd.DataFrame(audit(folder, true_sales()), columns=["month", "firm", "cells"])
-    count, single = len(list(folder.glob("releases/*/v*"))), sum(len(cells) == 1 for cells in found.cells)
-    print(f"{count} releases: {len(found)} findings, {single} of them in one cell.")
-    found.to_csv(folder / "findings.csv", index=False)
+    sales = sales[(sales.month >= "2021-06") & (sales.sales > 0)].merge(stores)
+    return sales.rename(columns={"store_type": "industry", "county_fips": "area"})
 
 
 def releases(folder: Path) -> None:
-    """Twelve releases of the sample survey, audited against true sales, most of which the office never had."""
+    """Twelve releases of the sample survey, audited against every store's true sales."""
     for month in YEAR:
         if not (folder / "releases" / month).exists():
             run_steps(Run.of(folder, month))
-    audited(folder)
+    print_findings(folder)
+
+
+def print_findings(folder: Path) -> None:
+    """The office has a firm's sales in a county from a third party, or from a return if it trades nowhere else."""
+    stores, inbox = store_sales(), folder / "inbox"
+    observed = pd.read_csv(inbox / "store_sales.csv", dtype=str)[["establishment_id", "month"]]
+    returned = pd.read_csv(inbox / "returns.csv", dtype=str).merge(pd.read_csv(inbox / "sample.csv", dtype=str))
+    unit = ["firm_id", "industry", "month"]
+    held = stores.set_index(["store_id", "month"]).index.isin(pd.MultiIndex.from_frame(observed)) | (
+        stores.set_index(unit).index.isin(pd.MultiIndex.from_frame(returned[unit]))
+        & (stores.groupby(unit).area.transform("nunique") == 1)
+    )
+    unheld = set(stores[~held][[*unit, "area"]].itertuples(index=False, name=None))
+    found = audit(folder, stores.groupby(FIRM_CELL, as_index=False).sales.sum())
+    known = [own for own in found if not any((own.firm, code, own.month, area) in unheld for code, area in own.cells)]
+    print(f"{len(list(folder.glob('releases/*/v*')))} releases: {len(found)} findings.")
+    print(f"In {len(known)} of them the office had the firm's sales in those cells.", *known, sep="\n")
 
 
 def census(folder: Path) -> None:
     """Twelve releases of the true county levels, so that no error of estimation helps or hinders the auditor."""
-    truth = true_sales()
-    office = Office(
-        truth, by_area=tuple(truth.industry.unique()), publish=("level",), listed=LISTED_FIRMS, folder=folder
-    )
+    truth = store_sales().groupby(FIRM_CELL, as_index=False).sales.sum()
+    industries = tuple(truth.industry.unique())
+    office = Office(truth, by_area=industries, publish=("level",), listed=LISTED_FIRMS, folder=folder)
     for month in YEAR:
         office.release(month)
-    audited(folder)
+    found = audit(folder, truth)
+    print(f"{len(YEAR)} releases of a census: {len(found)} findings.", *found, sep="\n")
 
 
 def national() -> None:

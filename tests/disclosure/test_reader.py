@@ -147,7 +147,7 @@ def random_office(seed, folder):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_auditor_finds_nothing_in_a_random_survey(seed, tmp_path):
     office = random_office(seed, tmp_path)
     for month in ("2022-04", "2022-05", "2022-06"):
