@@ -9,9 +9,9 @@ from tillroll.tables.unit_months import unit_months
 from tillroll.warehouse import dataset_sql, sql
 
 READS = [
-    *("core_industries", "core_units", "core_cases", "core_late", "core_influence_units"),
-    *("core_advance", "core_advance_units", "core_series", "core_unadjusted"),
-    *("sample", "successions", "returns", "overrides", "frame", "store_sales"),
+    *("core_industries", "core_units", "core_cases", "core_late", "core_successions", "core_influence_units"),
+    *("core_totals", "core_advance", "core_advance_units", "core_series", "core_unadjusted"),
+    *("sample", "overrides", "frame", "store_sales"),
 ]
 HISTORY = 24  # months of each queued unit that the report plots
 
@@ -19,9 +19,9 @@ HISTORY = 24  # months of each queued unit that the report plots
 @step("review", reads=READS, writes=["core_review", "core_review_history", "core_overrides"])
 def review(run: Context) -> Tables:
     units = unit_months(run)
-    queue = review_queue(run, units)
     known = dataset_sql("known", DATASETS["overrides"], columns="file_id, file_row")
     overrides = run.query(sql("override_history", known=known), as_of=run.as_of)
+    queue = review_queue(run, units, overrides)
     write_snapshot(run, units, queue, overrides)
     run.log(f"Queued {len(queue):,} cases, of which {queue.sure.sum():,} are sure mends.")
     history = units[units.in_force & units.unit_id.isin(queue.unit_id) & (units.month > str(run.month - HISTORY))]

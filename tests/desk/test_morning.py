@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-PHONE, DESKTOP = {"width": 375, "height": 760}, {"width": 1200, "height": 820}
+PHONE, DESKTOP = {"width": 375, "height": 760}, {"width": 1200, "height": 850}
 
 
 @pytest.fixture
@@ -81,7 +81,7 @@ def test_from_the_queue_to_the_site(folder, address, browser):
     page.get_by_text("The run for 2022-06 finished").wait_for(timeout=300_000)
     moved = float(page.locator("#totals [data-month='2022-05']").get_attribute("data-change"))
     assert previewed < -50_000 and moved == pytest.approx(previewed, rel=0.05)
-    assert not (folder / "site/latest").exists()
+    assert not (folder / "site/latest/national.csv").exists()
     look("release")
 
     page.locator("#totals [data-month='2022-05'] a").click()

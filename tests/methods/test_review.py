@@ -7,7 +7,7 @@ from scipy import stats
 
 from tillroll.methods.review import witnesses
 from tillroll.methods.review.doubt import Witness, cases_that_matter, doubt_about, yardsticks
-from tillroll.methods.review.effects import level_scales, link_scales
+from tillroll.methods.review.effects import link_scales
 
 NAN = np.nan
 ONE_INDUSTRY = np.zeros(4, dtype=int)
@@ -82,15 +82,13 @@ def test_tax_is_put_on_the_units_own_scale_or_else_its_industrys():
 
 def test_a_scale_is_what_the_level_gains():
     weight, value = np.array([1.0, 10, 10, 5]), np.array([500.0, 20, 30, 40])
-    assert level_scales(weight, value, ONE_INDUSTRY, np.full(4, 1.5 * 1200)) == pytest.approx(1.5 * weight)
-
     previous, linked = np.array([400.0, 25, 30, 50]), np.array([True, True, True, False])
 
     def level(values, among):
         return 5000 * (weight @ (values * among)) / (weight @ (previous * among))
 
     counted = np.where(linked, value, previous * level(value, linked) / 5000)
-    for unit, scale in enumerate(link_scales(weight, previous, linked, ONE_INDUSTRY, np.full(4, 5000.0))):
+    for unit, scale in enumerate(5000 * link_scales(weight, previous, linked, ONE_INDUSTRY)):
         own = np.arange(4) == unit
         gain = level(np.where(own, 77, value), linked | own) - level(value, linked)
         assert scale * (77 - counted[unit]) == pytest.approx(gain)

@@ -226,7 +226,8 @@ def test_prefect_sees_the_graph_and_each_tasks_log(served, scheduled_release, pa
     page.goto(f"{address}/runs/flow-run/{scheduled_release['id']}")
     page.locator("canvas").first.wait_for()
     page.wait_for_timeout(4000)  # the graph is drawn on a canvas, which cannot be asked whether it is done
-    page.screenshot(path=folder / "graph.png")
+    page.locator("canvas").first.screenshot(path=folder / "graph.png")
+    page.goto("about:blank")  # it is drawn again and again
 
 
 def test_a_run_can_be_asked_for_while_another_writes_to_prefect(served):

@@ -25,6 +25,7 @@ def show_effect(desk: AtDesk, choice: Choice) -> HTMLResponse:
     return desk.render(
         "preview",
         row=row,
+        confirmed=choice.action == "confirm",
         effect=preview(row, choice.decision(row)),
         levels=own.loc[[code for code in (row.industry, TOTAL) if code in own.index]],
         left_out=left_out(desk.snapshot, row),

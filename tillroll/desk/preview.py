@@ -44,13 +44,13 @@ def left_out(snapshot: Snapshot, row: pd.Series) -> str:
     age = (pd.Period(snapshot.month, "M") - pd.Period(row.month, "M")).n
     if not row.in_force:
         return "This unit's sample does not supply this month, but a change can move the link between two samples."
-    if not row.scale:
+    if not row.weight:
         return "This unit does not count in this month's estimate. The decision counts once the full sample is used."
-    others = "what this value does to other units' imputation and treatment"
+    others = "what this does to other units' imputation and treatment"
     if age == 0 and snapshot.advance:
         return f"It allows for the weight and the advance link. It leaves out {others}, and seasonal adjustment."
     rest = "what a year's benchmark takes back" if age > REVISIONS else "the months that follow"
     return (
-        "It allows for the weight and for the month's calibration and benchmark factors as they stand. "
+        "It allows for the weight, and takes the calibration and benchmark factors as fixed. "
         f"It leaves out {others}, {rest}, and seasonal adjustment."
     )

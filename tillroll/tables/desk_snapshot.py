@@ -50,7 +50,7 @@ def write_snapshot(run: Context, units: pd.DataFrame, queue: pd.DataFrame, overr
         "levels": figures[figures.measure == "level"],
         "overrides": overrides,
         "spells": run.known("sample"),
-        "successions": run.known("successions"),
+        "successions": run.query("FROM core_successions WHERE unit_id <> successor_id"),
     }
     about = {
         "month": str(run.month),

@@ -10,9 +10,7 @@ from tillroll.methods.editing.keying import CLEAR
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.review.doubt import MEAN_ABSOLUTE, Witness, doubt_about
 from tillroll.runtime.context import Context
-from tillroll.schemas.datasets import DATASETS
 from tillroll.timetable import REVISIONS
-from tillroll.warehouse import dataset_sql, sql
 
 KEY = ["unit_id", "month"]
 COLUMNS = [
@@ -27,9 +25,10 @@ UNTREATED = {
 }
 # The doubt about a value before any witness is heard, and that below which a mend is sure.
 UNUSUAL, MENDED, SURE = 0.2, 0.05, 0.001
+UNKNOWN_ERROR = 0.1  # relative, of an imputed value that has no standard error
 
 
-def review_queue(run: Context, units: pd.DataFrame) -> pd.DataFrame:
+def review_queue(run: Context, units: pd.DataFrame, overrides: pd.DataFrame) -> pd.DataFrame:
     """`units` are those of `unit_months`. A unit-month is queued once, under the first reason that fits it."""
     totals = run.query(
         "SELECT month, estimate AS total FROM core_unadjusted WHERE industry = $code AND measure = 'level'", code=TOTAL
@@ -55,7 +54,7 @@ def review_queue(run: Context, units: pd.DataFrame) -> pd.DataFrame:
         spread=size * np.sqrt(cases.doubt).mask(cases.kind == "nonresponse", cases.doubt / MEAN_ABSOLUTE),
         sure=sure,
         magnitude=effect.abs(),
-    )[matters & ~_confirmed(run, cases)]
+    )[matters & ~_confirmed(cases, overrides)]
     queue = queue.sort_values(["sure", "stake", "magnitude", *KEY], ascending=[True, False, False, True, True])
     return queue.assign(rank=np.arange(1, len(queue) + 1))[COLUMNS].reset_index(drop=True)
 
@@ -123,7 +122,7 @@ def _unusual(units: pd.DataFrame) -> Iterator[pd.DataFrame]:
 def _nonresponse(run: Context, units: pd.DataFrame, totals: pd.DataFrame) -> pd.DataFrame:
     """The doubt about an imputed value is its expected error, as a share of itself or of that error if it is larger."""
     rows, settings = units[units.edited.isna()], run.settings.review
-    error = MEAN_ABSOLUTE * rows.imputation_se.fillna(rows.relative_error * rows.used.abs())
+    error = MEAN_ABSOLUTE * rows.imputation_se.fillna(UNKNOWN_ERROR * rows.used.abs())
     rows = rows.assign(gap=np.maximum(rows.used.abs(), error))
     large = (rows.used > 0) & (rows.used * rows.scale >= settings.nonrespondent_share * rows.level)
     total = rows.month.map(totals.set_index("month").total).astype(float)
@@ -136,13 +135,12 @@ def _nonresponse(run: Context, units: pd.DataFrame, totals: pd.DataFrame) -> pd.
     return cases[large | uncertain]
 
 
-def _confirmed(run: Context, cases: pd.DataFrame) -> pd.Series:
+def _confirmed(cases: pd.DataFrame, overrides: pd.DataFrame) -> pd.Series:
     """Which cases an analyst has seen, with no return since.
 
     A confirmation's value, if it has one, is the figure that was seen, so that it needs no date.
     """
-    known = dataset_sql("known", DATASETS["overrides"], columns="file_id, file_row")
-    found = cases[KEY].merge(run.query(sql("review_confirmed", known=known), as_of=run.as_of), how="left")
+    found = cases[KEY].merge(overrides[overrides.in_force & (overrides.action == "confirm")], how="left")
     newest = cases.late.fillna(cases.reported)
-    same = ((found.seen - newest).abs() < 1) | (cases.late.isna() & ((found.seen - cases.edited).abs() < 1))
-    return found.overtaken.notna() & (newest.isna() | same | (found.seen.isna() & found.overtaken.eq(False)))
+    same = ((found.value - newest).abs() < 1) | (cases.late.isna() & ((found.value - cases.edited).abs() < 1))
+    return found.action.notna() & (newest.isna() | same | (found.value.isna() & (cases.override == "confirm")))

@@ -1,14 +1,11 @@
 """Each unit's recent months, with all that bears on a value and what a change to it would do to the level."""
 
-from functools import partial
-
-import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import as_matrix, positions
 from tillroll.methods.hierarchy import TOTAL
+from tillroll.methods.panel import Panel
 from tillroll.methods.review import witnesses
-from tillroll.methods.review.effects import level_scales, link_scales
+from tillroll.methods.review.effects import link_scales
 from tillroll.runtime.context import Context, Job
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import dataset_sql, sql
@@ -24,9 +21,9 @@ def unit_months(run: Context) -> pd.DataFrame:
     cases = run.query("SELECT month FROM core_cases UNION SELECT month FROM core_late").month
     since = min([run.month - (MONTHS - 1), *(pd.Period(month, "M") - witnesses.RECENT for month in cases)])
     units = run.query(sql("review_units"), release=str(run.month), since=str(since))
-    levels = run.read("core_series", "industry, month, estimate AS level")
+    levels = run.query(sql("review_levels"), release=str(run.month), before=str(run.month - 1))
     units = _with_stores(run, units.merge(levels, how="left"), str(since))
-    return _with_scales(run, _with_witnesses(units, pd.period_range(since, run.month).astype(str)))
+    return _with_scales(_with_witnesses(Panel.of(units, successions=run.read("core_successions"))))
 
 
 def _with_stores(run: Context, units: pd.DataFrame, since: str) -> pd.DataFrame:
@@ -42,40 +39,32 @@ def _with_stores(run: Context, units: pd.DataFrame, since: str) -> pd.DataFrame:
     return units.merge(stores.groupby(key, as_index=False).sum().astype(dict.fromkeys(key, "str")), how="left", on=key)
 
 
-def _with_witnesses(units: pd.DataFrame, months: pd.Index) -> pd.DataFrame:
-    unit, names = pd.factorize(units.unit_id)
-    cells = unit, positions(units.month, months)
-    spread = partial(as_matrix, (len(names), len(months)), cells, blank=np.nan)
-    industry = pd.factorize(units.drop_duplicates("unit_id", keep="last").industry)[0]
-    reported, used = spread(units.edited), spread(units.used)
+def _with_witnesses(panel: Panel) -> pd.DataFrame:
+    units, industry = panel.table, panel.industry[:, -1]
+    reported, used = panel.spread("edited"), panel.spread("used")
     index = witnesses.industry_index(reported, industry)
     usual = witnesses.usual_values(used, index)
     found = {
-        "previous": witnesses.shifted(used, 1),
+        "previous": panel.previous(used),
         "usual": usual,
-        "by_tax": witnesses.as_sales(spread(units.tax), reported, industry),
-        "by_stores": witnesses.as_sales(spread(units.third_party / units.stores), reported, industry),
+        "by_tax": witnesses.as_sales(panel.spread("tax"), reported, industry),
+        "by_stores": witnesses.as_sales(panel.spread(units.third_party / units.stores), reported, industry),
         "by_next": witnesses.next_return(reported, index),
         "by_season": witnesses.own_season(reported, usual),
-        "relative_error": witnesses.relative_errors(reported, usual, industry),
     }
-    return units.assign(**{name: matrix[cells] for name, matrix in found.items()})
+    return units.assign(**{name: panel.gather(matrix) for name, matrix in found.items()})
 
 
-def _with_scales(run: Context, units: pd.DataFrame) -> pd.DataFrame:
-    weight, cell = units.weight.where(units.in_force, 0), units.groupby(["industry", "month"]).ngroup()
-    scale = level_scales(*(own.to_numpy() for own in (weight, units.used, cell, units.level.fillna(0))))
-    units = units.assign(scale=scale, counted=units.used)
-    links = run.read("core_advance", "industry, policy, link").set_index("industry")
-    advance = (units.month == str(run.month)) & units.industry.isin(links.index)
-    units.loc[advance, "scale"] = 0.0
-    own = units[advance & units.in_force & units.advance_weight.notna()]
-    link, everyone = own.industry.map(links.link).astype(float), own.industry.map(links.policy) == "updated"
-    linked = (everyone | own.in_base | (own.source == "forecast")) & own.previous.notna()
-    arrays = own.advance_weight, own.previous, linked, own.groupby("industry").ngroup(), own.level / link
-    scale = link_scales(*(column.to_numpy() for column in arrays))
+def _with_scales(units: pd.DataFrame) -> pd.DataFrame:
+    """In a month that is linked on, a unit that stays in the sample counts through the link, or not at all."""
+    units = units.assign(scale=(units.weight * units.factor).where(units.in_force, 0).fillna(0), counted=units.used)
+    stays = units[units.policy.notna() & units.in_force & units.previous.notna()]
+    weight, everyone = stays.advance_weight.fillna(0), stays.policy == "updated"
+    linked = everyone | stays.in_base | (stays.source == "forecast")
+    arrays = weight, stays.previous, linked, stays.groupby("industry").ngroup()
+    scale = link_scales(*(column.to_numpy() for column in arrays)) * stays.continuing * stays.factor
     # The policy `updated` lets a return speak only for the unit's weight in the whole sample.
-    units.loc[own.index, "scale"] = scale * (own.weight / own.advance_weight).where(everyone, 1)
-    units.loc[own.index, "counted"] = own.used.where(linked, link * own.previous).fillna(own.used)
-    units.loc[advance, "weight"] = units.advance_weight[advance].fillna(0)
+    units.loc[stays.index, "scale"] = (scale * (stays.weight / weight).where(everyone, 1)).fillna(0)
+    units.loc[stays.index, "counted"] = stays.used.where(linked, stays.link * stays.previous)
+    units.loc[stays.index, "weight"] = weight
     return units

@@ -7,8 +7,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tillroll.methods.common import Floats, Ints
 
 RECENT, YEAR = 3, 12  # months
-BORROWED = 3  # a unit's own errors are pooled with this many of its industry's
-WIDEST = 0.4  # the largest relative error that is assumed, which is that of a unit with no return at all
 
 
 def industry_index(reported: Floats, industry: Ints) -> Floats:
@@ -37,21 +35,6 @@ def next_return(reported: Floats, index: Floats) -> Floats:
 def own_season(reported: Floats, usual: Floats) -> Floats:
     """The usual value, times as much as the unit exceeded its usual value a year before."""
     return usual * shifted(_ratio(reported, usual), YEAR)
-
-
-def relative_errors(reported: Floats, usual: Floats, industry: Ints) -> Floats:
-    """How far off an imputed value may be, as a share of itself.
-
-    That is how far the unit's returns have been from their usual values, and grows with the months since its last.
-    """
-    squares = pd.DataFrame(np.minimum((_ratio(reported, usual) - 1) ** 2, WIDEST**2))
-    sums = pd.DataFrame({"squares": squares.sum(axis=1), "count": squares.count(axis=1)})
-    peers = sums.groupby(industry).transform("sum")
-    typical = (peers.squares / peers["count"]).fillna(WIDEST**2)
-    variance = ((sums.squares + BORROWED * typical) / (sums["count"] + BORROWED)).to_numpy()
-    months = np.arange(reported.shape[1])
-    last = np.fmax.accumulate(np.where(np.isnan(reported), np.nan, months), axis=1)
-    return np.fmin(np.sqrt(variance[:, None] * (months - last)), WIDEST)
 
 
 def shifted(values: Floats, months: int) -> Floats:
