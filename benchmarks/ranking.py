@@ -10,6 +10,7 @@ at stake, and by effect alone among the failed edits, influential values, late r
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -28,6 +29,14 @@ def true_sales(stores: Path) -> pd.Series:
     return rows.assign(unit_id=rows.firm_id + "-" + rows.store_type).groupby(KEY).sales.sum()
 
 
+def run_of(folder: Path, month: str) -> Run:
+    """With few replicates, which change no estimate and no rank."""
+    run = Run.of(folder, month)
+    changes = {"variance": {"replicates": 20}, "operation": {"workers": 1}}
+    sections = {name: getattr(run.settings, name).model_copy(update=own) for name, own in changes.items()}
+    return replace(run, settings=run.settings.model_copy(update=sections))
+
+
 def totals(run: Run, through: str) -> pd.Series:
     with run.warehouse.lingering():
         for name, step in graph().steps.items():
@@ -42,7 +51,7 @@ def errors(survey: Path, copy: Path, month: str, truth: pd.Series) -> pd.DataFra
     shutil.copytree(
         survey, copy, ignore=shutil.ignore_patterns("releases", "warehouse.duckdb", ".*", "panel_*", "frame*")
     )
-    found = {"nothing": totals(run := Run.of(copy, month), "review")}
+    found = {"nothing": totals(run := run_of(copy, month), "review")}
     queue = run.read("core_review")
     plain = queue[queue.kind.isin(["edit", "influential", "late"]) | queue.why.str.startswith("A large unit")]
     heads = {
@@ -57,9 +66,11 @@ def errors(survey: Path, copy: Path, month: str, truth: pd.Series) -> pd.DataFra
         rows.assign(action="replace", reason="true", author="benchmark").to_csv(
             own / "inbox/overrides.csv", index=False
         )
-        found[name] = totals(Run.of(own, month), "benchmark")
+        found[name] = totals(run_of(own, month), "benchmark")
     true = pd.read_csv(survey / "truth/national.csv").query("industry != 'total'").groupby("month").sales.sum()
-    return 100 * (pd.DataFrame(found).div(true[found["nothing"].index], axis=0) - 1)
+    table = 100 * (pd.DataFrame(found).div(true[found["nothing"].index], axis=0) - 1)
+    print(f"{survey.name}, with {len(queue)} cases\n{table.round(2)}\n", flush=True)
+    return table
 
 
 if __name__ == "__main__":

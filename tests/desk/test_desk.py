@@ -89,13 +89,14 @@ def test_no_token_a_foreign_origin_and_another_host_name_are_refused(folder, des
 
 
 def test_the_preview_is_what_the_run_gives(folder, desk):
-    """Each in a month and industry of its own, calibrated by about 1.1: sampled, closed, and a silent unit in the advance."""
+    """Sampled, in a closed month, and silent in the advance month, where a value also moves others' forecasts."""
     cases = [case("unit-02-6", "replace", "30,000", "2022-04"), case("unit-03-0", "replace", 150_000, "2021-12")]
     cases.append(case("unit-01-3", "replace", 200_000, JUNE))
     expected = {own["month"]: numbers("change", desk.post("/preview", json=own))[0] for own in cases}
     assert decide(desk, *cases).is_success
     moved = through_review(folder)[1] - totals(folder)
-    assert dict(moved[list(expected)]) == pytest.approx(expected, rel=0.05)
+    assert moved[JUNE] == pytest.approx(expected.pop(JUNE), rel=0.2)
+    assert dict(moved[list(expected)]) == pytest.approx(expected, rel=0.001)
 
 
 def test_a_decision_is_undone_step_by_step_and_counts_after_the_as_of_date(folder, desk):

@@ -80,7 +80,7 @@ def test_from_the_queue_to_the_site(folder, address, browser):
     assert page.request.get(address.replace("/?", "/unit?id=unit-03-2&")).ok
     page.get_by_text("The run for 2022-06 finished").wait_for(timeout=300_000)
     moved = float(page.locator("#totals [data-month='2022-05']").get_attribute("data-change"))
-    assert previewed < -50_000 and moved == pytest.approx(previewed, rel=0.05)
+    assert previewed < -50_000 and moved == pytest.approx(previewed, rel=0.01)
     assert not (folder / "site/latest/national.csv").exists()
     look("release")
 

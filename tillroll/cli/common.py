@@ -2,6 +2,7 @@
 
 import logging
 import re
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
@@ -26,7 +27,8 @@ def month_option(value: str | None) -> str | None:
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The survey's folder.")]
 AsOf = Annotated[
-    datetime | None, typer.Option(formats=["%Y-%m-%d"], help="See rows received by this day. Default: the due date.")
+    datetime | None,
+    typer.Option(formats=["%Y-%m-%d"], help="See rows received by this day. Default: as before, or the due date."),
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
 
@@ -75,7 +77,8 @@ def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] | 
 def summarise(published: "Published") -> None:
     lines = [*published.headline, "", *(f"Warning: {line}" for line in published.warnings), *published.skipped]
     lines.append(
-        f"{published.queued} cases need review: {published.folder / 'internal/review.csv'}"
+        f"{published.queued} cases need review: {published.folder / 'internal/review.csv'}\n"
+        f"Decide them at the desk: tillroll review {shlex.quote(str(published.folder.parents[2]))}"
         if published.queued
         else "Nothing needs review."
     )

@@ -60,7 +60,7 @@ def _with_scales(units: pd.DataFrame) -> pd.DataFrame:
     units = units.assign(scale=(units.weight * units.factor).where(units.in_force, 0).fillna(0), counted=units.used)
     stays = units[units.policy.notna() & units.in_force & units.previous.notna()]
     weight, everyone = stays.advance_weight.fillna(0), stays.policy == "updated"
-    linked = everyone | stays.in_base | (stays.source == "forecast")
+    linked = everyone | stays.in_base | stays.source.isin(["forecast", "override"])
     arrays = weight, stays.previous, linked, stays.groupby("industry").ngroup()
     scale = link_scales(*(column.to_numpy() for column in arrays)) * stays.continuing * stays.factor
     # The policy `updated` lets a return speak only for the unit's weight in the whole sample.
