@@ -136,7 +136,7 @@ class Model:
 
         likeliest = list(islice(filterfalse(recurs, peaks[np.argsort(-size[peaks])]), SHIFTS_A_ROUND))
         t = np.zeros(len(days))
-        t[likeliest] = np.abs(solution.t_if_added(days[:, None] >= np.array(likeliest)))
+        t[likeliest] = np.abs(solution.t_if_added((days[:, None] >= np.array(likeliest)).astype(float)))
         return t
 
     def trim_harmonics(self, solution: Solution) -> None:

@@ -78,7 +78,7 @@ def _regression(design: Floats, differencing: Floats, ar: Floats, ma: Floats) ->
     """The matrix that gives the coefficients by generalised least squares."""
     applied, covariance = _stationary(len(design), differencing, ar, ma)
     crossed = (applied @ design).T @ np.linalg.solve(covariance, applied)
-    return np.linalg.solve(crossed @ design, crossed)
+    return np.linalg.solve(crossed @ design, crossed).astype(float)
 
 
 def _forecasts(count: int, lead: int, differencing: Floats, ar: Floats, ma: Floats) -> Floats:
@@ -86,7 +86,7 @@ def _forecasts(count: int, lead: int, differencing: Floats, ar: Floats, ma: Floa
     applied, covariance = _stationary(count + lead, np.convolve(differencing, ar), np.ones(1), ma)
     known = len(applied) - lead
     expected = covariance[known:, :known] @ np.linalg.solve(covariance[:known, :known], applied[:known, :count])
-    return np.linalg.solve(applied[known:, count:], expected - applied[known:, :count])
+    return np.linalg.solve(applied[known:, count:], expected - applied[known:, :count]).astype(float)
 
 
 @lru_cache(maxsize=32)

@@ -72,7 +72,7 @@ def added(parts: Sequence[Part]) -> Part:
         irregulars = np.array([part.irregular / np.linalg.norm(part.irregular) for part in modelled])
         shared = np.tensordot(_root(irregulars @ irregulars.T).T, np.array([part.model for part in modelled]), 1)
         model = _root(np.sum([own @ own.T for own in shared], axis=0))
-    return Part(level, linear, rerun, model, np.zeros(len(model)))  # type: ignore[arg-type]
+    return Part(level, linear, rerun, model, np.zeros(len(model)))
 
 
 def _root(covariance: Floats) -> Floats:

@@ -151,7 +151,7 @@ def found_filters(output: x13.Output, options: Options) -> dict[str, Any]:
     chosen = output.diagnostics.get("sfmsr")
     return {
         "seasonalma": f"s{chosen}" if chosen else options.pins.get("x11.seasonalma", "s3x5"),
-        "trendma": int(options.pins.get("x11.trendma") or output.diagnostics.get("finaltrendma", 13)),
+        "trendma": int(options.pins.get("x11.trendma", output.diagnostics.get("finaltrendma", "13"))),
     }
 
 

@@ -64,8 +64,8 @@ class Errors:
     def weights(self, estimator: Estimator) -> Floats:
         """The paper's Delta. A missing month has no irregular under any estimator."""
         if estimator == "plain":
-            return 1.0 - self.fit.given.missing
-        return (1.0 - self.fit.outlier) * (self.fit.extreme_weights if estimator == "robust" else 1)
+            return np.where(self.fit.given.missing, 0.0, 1.0)
+        return np.where(self.fit.outlier, 0.0, self.fit.extreme_weights if estimator == "robust" else 1.0)
 
     def sigma(self, estimator: Estimator) -> float:
         """Of the irregular: what is left of its mean square when the sampling error in it is taken out."""
