@@ -123,7 +123,11 @@ def print_findings(folder: Path) -> None:
     found = audit(folder, stores.groupby(FIRM_CELL, as_index=False).sales.sum())
     known = [own for own in found if not any((own.firm, code, own.month, area) in unheld for code, area in own.cells)]
     print(f"{len(list(folder.glob('releases/*/v*')))} releases: {len(found)} findings.")
-    print(f"In {len(known)} of them the office had the firm's sales in those cells.", *known, sep="\n")
+    print(
+        f"In {len(known)} of them the inbox holds the firm's sales in those cells, if only as a late return.",
+        *known,
+        sep="\n",
+    )
 
 
 def census(folder: Path) -> None:
