@@ -18,8 +18,8 @@ def decode(content: bytes, code_page: str, name: str) -> tuple[str, bool]:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        text, legacy = _in_code_page(content, code_page) if encoding == "utf-8" else None, True
-        if text is None:
+        text, legacy = _in_code_page(content, code_page) if encoding == "utf-8" else "", True
+        if not text:
             line = content.count(b"\n", 0, error.start) + 1
             raise Refusal(
                 f"{name}, line {line}: it holds a byte that is no character in {encoding.upper()}. Retype that line "
@@ -44,14 +44,14 @@ def _unicode_form(content: bytes) -> str:
     return "utf-8"
 
 
-def _in_code_page(content: bytes, code_page: str) -> str | None:
-    """None where the code page does not fit, or where the bytes look like UTF-8 rather than like it."""
+def _in_code_page(content: bytes, code_page: str) -> str:
+    """Blank where the code page does not fit, or where the bytes look like UTF-8 rather than like it."""
     sound = content.decode(errors="ignore")
     stray_bytes = len(content) - len(sound.encode())
     sound_letters = len(sound) - len(sound.encode("ascii", errors="ignore"))
     if content.startswith(codecs.BOM_UTF8) or 2 * sound_letters >= stray_bytes:
-        return None
+        return ""
     try:
         return content.decode(code_page)
     except (UnicodeError, LookupError):
-        return None
+        return ""

@@ -25,7 +25,7 @@ class Block:
     def __init__(self, grid: Grid, time: Timeline) -> None:
         self.grid, self.time, self.dated = grid, time, ~np.isnat(time.dates)
         self.others = np.delete(np.arange(grid.cells.shape[1]), time.columns)
-        self.has_figure = grid.numbers[:, self.others].any(axis=1)
+        self.has_figure = np.asarray(grid.numbers[:, self.others].any(axis=1))
         run = np.cumsum(~self.dated)  # the same along unbroken dates, which leaves out a date stamp above or below
         live = run[self.dated & self.has_figure]
         self.rows = np.flatnonzero(self.dated & (live.min(initial=len(run)) <= run) & (run <= live.max(initial=-1)))
@@ -41,7 +41,7 @@ class Block:
     @cached_property
     def columns(self) -> list[int]:
         """Those of figures. Numbers that never change within a series, such as a unit's code, are labels."""
-        counted = [int(column) for column in np.flatnonzero(self._numeric) if not self._only_counts(column)]
+        counted = [column for column in np.flatnonzero(self._numeric).tolist() if not self._only_counts(column)]
         return [own for own in counted if own not in self._steady or self._titles[own] == "sales"] or counted[-1:]
 
     @cached_property

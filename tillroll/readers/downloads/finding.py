@@ -71,7 +71,7 @@ def _in_sheet(sheet: Sheet, order: str, place: str) -> list[Found]:
     grid = Grid.of(sheet)
     readings = [(own, timelines(own, order)) for own in (grid, grid.turn())]
     for own, options in sorted(readings, key=lambda entry: -max((time.score for time in entry[1]), default=0)):
-        found = []
+        found: list[Found] = []
         for part in _side_by_side(own, options) if options else []:
             if inside := options if part is own else timelines(part, order):
                 found += _in_block(Block(part, max(inside, key=lambda time: time.score)), sheet, place)
