@@ -13,6 +13,7 @@ from tillroll.methods.sampling.design import CERTAIN
 Status = Literal["treated", "nothing-to-treat", "mse-falling", "mse-rising", "offsetting", "too-many"]
 FOR_REVIEW = ("mse-rising", "offsetting", "too-many")
 POWERS = {"x": 1.0, "sqrt": 0.5, "1": 0.0}
+MOST_CAPPED = 20  # units that a given phi may treat
 STANDOUT = 6  # an outlier's residual is this many times the root mean square of the ordinary ones
 OFFSET = 0.3  # opposite outliers whose net residual is under this share of their gross one cancel
 
@@ -176,7 +177,7 @@ def m_estimate(
         chosen = np.array([phi])
         fitted = problem.slope(chosen)
         kept = problem.kept(fitted, chosen)[0]
-        if 0 < (kept < 1).sum() <= max(20, 2 * most_treated(len(kept))):
+        if 0 < (kept < 1).sum() <= MOST_CAPPED:
             slope, values[open_], weights[open_] = float(fitted[0]), problem.values(fitted, chosen)[0], problem.w * kept
         else:
             status = "too-many" if (kept < 1).any() else "nothing-to-treat"
