@@ -20,7 +20,11 @@ from tillroll.desk.runs import Runs
 from tillroll.desk.survey import NoSnapshot, Survey, Unknown
 from tillroll.errors import Refusal
 
-STATUS = {Unknown: HTTPStatus.NOT_FOUND, Overtaken: HTTPStatus.CONFLICT, NoSnapshot: HTTPStatus.SERVICE_UNAVAILABLE}
+STATUS: dict[type[Exception], HTTPStatus] = {
+    Unknown: HTTPStatus.NOT_FOUND,
+    Overtaken: HTTPStatus.CONFLICT,
+    NoSnapshot: HTTPStatus.SERVICE_UNAVAILABLE,
+}
 
 
 class Written(StaticFiles):

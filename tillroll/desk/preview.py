@@ -23,7 +23,7 @@ def preview(row: pd.Series, decision: Decision) -> Preview:
     if decision.action not in CHANGING and row.override not in CHANGING:
         return Preview(row.used, 0.0, guessed=False)
     imputed = row.counted if pd.isna(row.usual) else row.usual
-    if decision.action == "replace":
+    if decision.action == "replace" and decision.value is not None:
         value = decision.value
     elif decision.action == "accept":
         value = _as_reported(row)
