@@ -83,7 +83,7 @@ def _delivered(folder: Path, dataset: Dataset, settings: Settings) -> pd.DataFra
         raise Refusal(f"{folder / 'inbox'} has no {dataset.name} file, which the baseline needs. Put it back.")
     known = {"industry": settings.industries}
     tables = [read_file(path, path.name, dataset, settings, known).rows for path in paths]
-    files = np.repeat(range(len(tables)), [len(table) for table in tables]) if tables else []
+    files = np.repeat(np.arange(len(tables)), np.array([len(table) for table in tables], dtype=int))
     return _whole(tables, dataset).assign(file=files, file_id=files)
 
 

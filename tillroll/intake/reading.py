@@ -59,7 +59,8 @@ def read_inbox(folder: Path, settings: Settings) -> list[Delivered]:
         ledger, codes = Ledger(folder, stored), _stored_codes(stored)
     glimpses = {name: Glimpse.of(ledger.inbox / name) for name in ledger.present}
     with ThreadPoolExecutor(READERS) as pool:
-        hashes = dict(zip(glimpses, pool.map(file_hash, [own.path for own in glimpses.values()]), strict=True))
+        found = pool.map(file_hash, [own.path for own in glimpses.values()])
+        hashes = {name: own or "" for name, own in zip(glimpses, found, strict=True)}
         plan = replayed(ledger, hashes)
         restored = [Delivered(entry, glimpses.get(source), replayed=True) for entry, source in plan.entries]
         ledger.add(*(file.entry for file in restored), *ledger.pending)

@@ -7,6 +7,7 @@ warehouse, and so does any warehouse that is restored or rebuilt without it.
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -45,9 +46,10 @@ def retract_files(folder: Path, file: str, reason: str, month: str = "", *, rere
             others = f"It has {held[0]} to {held[-1]}." if held else "Leave --month out to retract it whole."
             raise Refusal(f"{file} has no rows in force for {month}. {others}")
     for name, lineage in files.items():
-        details = {"dataset": lineage[-1].dataset, "file_hash": lineage[-1].file_hash}
+        details: dict[str, Any] = {"dataset": lineage[-1].dataset, "file_hash": lineage[-1].file_hash}
         details |= {"month": month} if month else {}
-        log_action(folder, "retract", reason, file=name, **details, **({"reread": True} if reread else {}))
+        details |= {"reread": True} if reread else {}
+        log_action(folder, "retract", reason, file=name, **details)
     return {name: int(months[name].get(month, 0) if month else months[name].sum()) for name in files}
 
 

@@ -77,7 +77,9 @@ class Changes:
 
     def booked(self, trade: Trade) -> Trade:
         """The month's trade, with each unit's sales and tax in the books of its present owner."""
-        sales, tax = (np.bincount(self._owner, own, len(own)) for own in (trade.unit_sales, trade.unit_tax))
+        sales, tax = (
+            np.bincount(self._owner, own, len(own)).astype(float) for own in (trade.unit_sales, trade.unit_tax)
+        )
         return replace(trade, unit_sales=sales, unit_tax=tax, windfall_units=self._owner[trade.windfall_units])
 
     def successions(self) -> pd.DataFrame:

@@ -95,13 +95,13 @@ def _by_sample(run: Context, panel: Panel) -> Iterator[tuple[str, Panel, Imputed
         )
 
     if run.settings.imputation.method == "level":
-        later = {
-            "following": [panel.spread("next_1"), panel.spread("next_2")],
-            "following_tax": panel.spread("next_tax"),
-        }
-        imputed = impute_by_level(
-            replace(evidence_of(panel), **later, witnesses=witnesses(run, panel)), min_matched=least
+        evidence = replace(
+            evidence_of(panel),
+            following=[panel.spread("next_1"), panel.spread("next_2")],
+            following_tax=panel.spread("next_tax"),
+            witnesses=witnesses(run, panel),
         )
+        imputed = impute_by_level(evidence, min_matched=least)
         for name, sample in panel.samples().items():
             yield name, sample, imputed, [own for redo in imputed.redos for own in _within(sample, redo)]
         return

@@ -39,7 +39,7 @@ def totals_by_sample(run: Context, panel: Panel) -> Iterator[tuple[pd.DataFrame,
             streams = (generator(run.settings.seed, "unseen", name, code) for code in panel.industries)
             noise += totals.unseen_cv[..., None] * np.array([random.standard_normal(draws.shape) for random in streams])
         totals = replace(totals, replicates=totals.replicates * (1 + noise))
-        columns, in_force = np.dstack([totals.estimate, totals.replicates]), own.in_force.any(axis=0)
+        columns, in_force = np.dstack([totals.estimate, totals.replicates]), own.in_force.sum(axis=0) > 0
         parts = zip(columns, own.covered, totals.excess * totals.factor, strict=True)
         segments = [Segment(columns, covered, in_force, excess) for columns, covered, excess in parts]
         yield _table(own, totals, groups, cv).assign(sample_id=name), segments

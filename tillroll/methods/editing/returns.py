@@ -90,7 +90,7 @@ def _successions(returns: Returns, month: int, past: Floats) -> pd.DataFrame | N
     if died.any():
         undeclared = current.copy()
         undeclared[declared[:, 1]] = np.nan
-        design = (own[:, month] for own in (returns.industry, returns.certain, returns.weight))
+        design = returns.industry[:, month], returns.certain[:, month], returns.weight[:, month]
         plain = plain_successions(died, past, undeclared, returns.later[:, month, 0], *design)
     if not len(declared) + len(plain):
         return None

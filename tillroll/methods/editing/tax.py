@@ -23,7 +23,7 @@ def edit_tax(tax: Floats, sales: Floats, industry: Ints, following: Floats) -> F
         units = np.flatnonzero(np.isfinite(tax[:, month]))
         given, group, sold = tax[units, month], industry[units, month], sales[units, month]
         record = edited[units, max(month - RECORD, 0) : month]
-        first = ~np.isfinite(record).any(axis=1)
+        first = np.isfinite(record).sum(axis=1) == 0
         record = np.column_stack([record, np.where(first, following[units, month], np.nan)])
         highest, lowest = np.fmax.reduce(record, axis=1), np.fmin.reduce(record, axis=1)
         doubted = np.flatnonzero((highest < STEADY * lowest) & ((given > FAR * highest) | (FAR * given < lowest)))

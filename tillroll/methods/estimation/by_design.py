@@ -109,8 +109,8 @@ class Rows:
         brought, taken = (np.nan_to_num(panel.gather(own)) for own in (brought, taken))
         for industry, rows in enumerate(self.of):
             came, went = rows[brought[rows] != 0], rows[taken[rows] != 0]
-            month = np.append(panel.cells[1][came], panel.cells[1][went] + 1)
-            errors[industry] = self._se(np.append(came, went), month, np.append(brought[came], -taken[went]))
+            months = np.append(panel.cells[1][came], panel.cells[1][went] + 1)
+            errors[industry] = self._se(np.append(came, went), months, np.append(brought[came], -taken[went]))
         return errors
 
 

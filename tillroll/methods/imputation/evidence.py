@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tillroll.methods.common import Bools, Floats, Ints
 from tillroll.methods.imputation.rules import Month, Parents
@@ -47,6 +48,6 @@ class Evidence:
 
     def month(self, number: int, units: Ints | slice = slice(None)) -> Month:
         panel = self.panel
-        columns = (self.observed, self.base, self.tax, panel.weight, panel.industry, panel.stratum)
+        columns: list[NDArray] = [self.observed, self.base, self.tax, panel.weight, panel.industry, panel.stratum]
         sales, base, tax, weight, industry, stratum = (own[units, number] for own in columns)
         return Month(number, sales, base, tax, weight, industry, stratum, self.born[units], self.parents)

@@ -68,19 +68,16 @@ class Filled:
             np.nan_to_num(quotient(month.sales, self.predicted.plain), nan=1),
         )
         for industry, members in enumerate(month.members):
-            for follow in (True, False):
-                targets = members[self.missing[members] & (self.following[members] == follow)]
+            following, others = members[self.following[members]], members[(self.missing & ~self.following)[members]]
+            donors = members[moved.say[members] > 0]
+            say, weight = moved.say[donors], month.weight[donors]
+            # At the sample's own weights these give a ratio of 1, and at a replicate's the factor's relative change.
+            pull = say / weight * (1 + ratio[donors] - say @ ratio[donors])
+            in_a_census = np.sum((say * self.predicted.noise[donors]) ** 2 / weight)
+            factor_sd = float(np.sqrt(in_a_census if len(donors) else moved.variance[industry]))
+            factor, none = (rows[donors], pull, say / weight, factor_sd), (rows[:0], say[:0], say[:0], 0.0)
+            for targets, basis in ((following, factor), (others, none)):
                 if len(targets):
-                    donors = members[moved.say[members] > 0] if follow else members[:0]
-                    say, weight = moved.say[donors], month.weight[donors]
-                    pull = say / weight * (1 + ratio[donors] - say @ ratio[donors])
-                    left = (
-                        (say * self.predicted.noise[donors]) ** 2 @ (1 / weight)
-                        if len(donors)
-                        else moved.variance[industry]
-                    )
                     own = rows[targets], self.values[targets], sd[targets], carry[targets]
-                    redos.append(
-                        Redo(month.number, industry, *own, rows[donors], pull, say / weight, np.sqrt(left) * follow)
-                    )
+                    redos.append(Redo(month.number, industry, *own, *basis))
         return redos

@@ -49,7 +49,7 @@ def movement(month: Month, ratio: Floats, noise: Floats, size: Floats, least: in
     count = np.bincount(industry, minlength=industries)
 
     borrowed = np.zeros(industries, dtype=bool)
-    for thin in np.flatnonzero((count < least) & (np.bincount(month.industry, minlength=industries) > 0)):
+    for thin in np.flatnonzero((count < least) & (np.bincount(month.industry, minlength=industries) > 0)).tolist():
         wide_enough = [parent for parent in month.parents[thin] if count[parent].sum() >= least]
         any_at_all = [parent for parent in month.parents[thin] if count[parent].sum() and not count[thin]]
         for parent in (wide_enough or any_at_all)[:1]:

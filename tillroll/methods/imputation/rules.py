@@ -38,7 +38,9 @@ class Rule:
 
     def ratio_sd(self, variances: Floats) -> float:
         """What is left in a census of the ratio's error, from the variances of the donors' sales."""
-        return np.sqrt(self.donor_weight @ variances) / (self.donor_weight @ self.donor_x) if len(self.donors) else 0.0
+        if not len(self.donors):
+            return 0.0
+        return float(np.sqrt(self.donor_weight @ variances) / (self.donor_weight @ self.donor_x))
 
     def scatter(self) -> tuple[Floats, Floats]:
         """The variances of targets and donors, from how the donors lie about the ratio. One alone tells nothing."""

@@ -1,7 +1,7 @@
 """The Stan model of a store's sales, fitted to one industry's month."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -131,10 +131,11 @@ def _fitted(training: Training, terms: str, engine: str, seed: int, effort: Effo
     }
     drawn = absent | {name: own.reshape(draws, -1) for name, own in posterior.draws.items()}
     rhat, ess = convergence(np.concatenate(list(posterior.draws.values()), axis=2))
+    fitted: dict[str, Any] = coefficients(summary, drawn, np.random.default_rng(seed))
     return StoreModel(
         terms=terms,
         centre=summary.centre,
-        **coefficients(summary, drawn, np.random.default_rng(seed)),
+        **fitted,
         breakpoints=np.tile(drawn["breakpoint"], (2, 1)),
         sigma=np.tile(drawn["sigma"][:, 0], 2),
         zero=np.tile(expit(drawn["zero_odds"]), (2, 1)),

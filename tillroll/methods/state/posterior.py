@@ -60,7 +60,7 @@ def summarise(training: Training, terms: str) -> Summary:
     # A breakpoint's prior is widened, since the same data are about to be used again, but not to where the stores end.
     room = np.abs(broken.breakpoints[:, None] - np.quantile(x, [0.02, 0.98])).min(axis=1)
 
-    area_squares, area_basis = _uncorrelated(training.areas, np.bincount(area, minlength=count))
+    area_squares, area_basis = _uncorrelated(training.areas, np.bincount(area, minlength=count).astype(float))
     if "state" not in words:
         area_squares, area_basis = area_squares[:0], area_basis[:, :0]
     industry_basis = linalg.helmert(training.industries).T[:, : None if "naics" in words else 0]
