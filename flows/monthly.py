@@ -25,6 +25,7 @@ from tillroll.runtime.run import Fresh, Run
 from tillroll.schemas.settings import load_settings
 from tillroll.served import require_served
 from tillroll.tasks.publish import Published
+from tillroll.timetable import release_due
 
 Month = Annotated[str, Field(pattern=MONTH_PATTERN, examples=["2022-06"])]
 TaskName = Literal[STEPS]  # type: ignore[valid-type]
@@ -104,15 +105,16 @@ def release(
 
 @flow(name="monthly", persist_result=False)
 def monthly(folder: str, reopen: str = "") -> None:
-    """Releases the month before the one in which the run was scheduled, however late it starts.
+    """Makes the release that was due when the run was scheduled, however late it starts.
 
     Args:
         folder: The survey's folder on the machine that runs it.
         reopen: Leave empty. A reason here lets closed months move, and is shown on the release page.
     """
     require_served(folder)
-    scheduled = flow_run.scheduled_start_time.astimezone(ZoneInfo(load_settings(Path(folder)).calendar.timezone))
-    release(folder, str(pd.Period(scheduled.date(), "M") - 1), reopen=reopen)
+    calendar = load_settings(Path(folder)).calendar
+    scheduled = flow_run.scheduled_start_time.astimezone(ZoneInfo(calendar.timezone))
+    release(folder, str(release_due(calendar, scheduled.date())), reopen=reopen)
 
 
 @flow(name="backfill", flow_run_name="backfill {first_month} to {last_month}", persist_result=False)

@@ -4,9 +4,11 @@ from tillroll.errors import Refusal
 
 FILE_BYTES = 512 * 1024**2  # of a file, and of what it unpacks to
 LINE_LENGTH = 1_000_000  # characters
-ROWS = 20_000_000
+ROWS = 20_000_000  # of a text file
 COLUMNS = 16_384
-CELLS = 100_000_000  # rows times columns of a text or Parquet file
+CELLS = 100_000_000  # rows times columns of a text file
+PARQUET_CELLS = 250_000_000  # a register of 25 million stores fits
+PARQUET_BYTES = 2 * 1024**3  # unpacked
 WORKBOOK_CELLS = 20_000_000  # from A1 to the last filled row and column, over all sheets
 SETTINGS_BYTES = 1024**2
 

@@ -26,6 +26,14 @@ def due_date(calendar: Calendar, release: pd.Period) -> date:
     return day
 
 
+def release_due(calendar: Calendar, day: date) -> pd.Period:
+    """The release that a run on a day is for: last month's, or where releases can be due later, the newest that is."""
+    month = pd.Period(day, "M") - 1
+    while due_date(calendar, month) > day and (calendar.working_day > 20 or due_date(calendar, month - 1) == day):
+        month -= 1
+    return month
+
+
 @dataclass(frozen=True)
 class Timetable:
     """What one release may see."""

@@ -37,7 +37,7 @@ from tillroll.errors import Refusal
 from tillroll.flows.order import STEPS, graph
 from tillroll.schemas.settings.calendar import Calendar
 from tillroll.served import VARIABLE
-from tillroll.timetable import due_date
+from tillroll.timetable import due_date, release_due
 
 TILLROLL = [sys.executable, "-m", "tillroll"]
 PASSWORD = "tillroll:for-these-tests"
@@ -194,6 +194,12 @@ def test_the_schedule_skips_a_holiday_that_begins_january():
 
     rule = schedule(Calendar(timezone="America/New_York"), date(2024, 1, 1)).to_rrule()
     assert [str(moment) for moment in rule[:2]] == ["2024-01-12 06:00:00-05:00", "2024-02-13 06:00:00-05:00"]
+
+
+@pytest.mark.parametrize("working_day", [9, 20, 22, 35])
+def test_a_run_on_a_due_date_is_for_that_release(working_day):
+    calendar, months = Calendar(working_day=working_day), pd.period_range("2025-01", "2025-12", freq="M")
+    assert [release_due(calendar, due_date(calendar, month)) for month in months] == list(months)
 
 
 def test_a_scheduled_run_that_starts_late_releases_its_own_month(served, scheduled_release):

@@ -73,9 +73,10 @@ def _gunzip(content: bytes, name: str) -> bytes:
 def _parquet(content: bytes, name: str) -> Sheet:
     file = pq.ParquetFile(pa.BufferReader(content))
     about = file.metadata
-    check_size(about.num_rows, about.num_columns, name)
+    check_size(0, about.num_columns, name)
+    limits.within(about.num_rows * max(about.num_columns, 5), limits.PARQUET_CELLS, "cells", name)
     unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    limits.within(unpacked, limits.FILE_BYTES, "bytes when unpacked", name)
+    limits.within(unpacked, limits.PARQUET_BYTES, "bytes when unpacked", name)
     table = file.read(columns=[own.name for own in file.schema_arrow if not pa.types.is_nested(own.type)])
     table = table.to_pandas(date_as_object=False)
     table = table.reset_index(drop=not any(table.index.names))
