@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from tillroll.methods.daily.days import on_calendar
 from tillroll.methods.daily.innovations import innovations
@@ -24,6 +25,7 @@ WEEKLY_FORMS: dict[str, list[tuple[Component, ...]]] = {
     "single": [(WEEKLY,)],
 }
 OUTLIER_ROUNDS = 4
+UNEQUAL_WEEKDAYS = 0.001  # a p-value
 TWO_YEARS = 730  # days
 
 
@@ -67,7 +69,7 @@ class DailyFit:
         checks = {
             "The annual cycle has taken in lasting changes of level, which the adjusted series lacks.": drifts,
             "A weekly peak is left in the adjusted series.": weekly_peak(self.spectra.adjusted) > VISIBLE_PEAK,
-            "The outliers that were found left a weekly peak, so they are fitted as ordinary days.": self.search_undone,
+            "The outliers that were found left a weekly pattern, so they are fitted as other days.": self.search_undone,
             "With under two years of days, the annual cycle is hard to tell from the trend.": short,
             f"{rare} days fall on weekdays that seldom have sales, and are neither fitted nor adjusted.": rare > 0,
         }
@@ -99,11 +101,25 @@ def fit_daily(
     data = (days, log, trend, choose_holidays(holidays, country), list(outliers))
     fit = _choose(Model(*data), weekly, find_outliers, select)
     # Outliers stay in the adjusted series. If they bunch on one weekday, they keep its seasonality there with them.
-    if find_outliers and (peak := weekly_peak(fit.spectra.adjusted)) > VISIBLE_PEAK:
+    peak, alike = weekly_peak(fit.spectra.adjusted), _weekdays_alike(fit)
+    if find_outliers and (peak > VISIBLE_PEAK or alike < UNEQUAL_WEEKDAYS):
         unsearched = _choose(Model(*data), weekly, False, select)
-        if weekly_peak(unsearched.spectra.adjusted) < peak:
+        if weekly_peak(unsearched.spectra.adjusted) < peak or alike < UNEQUAL_WEEKDAYS < _weekdays_alike(unsearched):
             return replace(unsearched, search_undone=True)
     return fit
+
+
+def _weekdays_alike(fit: DailyFit) -> float:
+    """The p-value of an F test that the adjusted series has one mean on every weekday."""
+    adjusted = fit.components.adjusted.dropna()
+    values = np.log(adjusted) if fit.log else adjusted
+    by_weekday = values.groupby(values.index.day_of_week)
+    means, weekdays = by_weekday.transform("mean"), by_weekday.ngroups
+    between, within = ((means - values.mean()) ** 2).sum(), ((values - means) ** 2).sum()
+    if weekdays < 2 or not within:
+        return 1.0
+    rest = len(values) - weekdays
+    return float(fdtrc(weekdays - 1, rest, between / (weekdays - 1) / (within / rest)))
 
 
 def _choose(model: Model, weekly: Weekly, find_outliers: bool, select: bool) -> DailyFit:

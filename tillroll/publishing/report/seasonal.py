@@ -33,7 +33,7 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
     levels = levels[levels.month.isin(sorted(levels.month.unique())[-24:])].set_index(
         ["adjustment", "industry", "month"]
     )
-    cv = 100 * levels[["se", "se_sampling"]].div(levels.estimate, axis=0)
+    cv = 100 * levels[["se", "se_sampling"]].div(levels.estimate, axis=0).sort_index()
     data = cv.drop("unadjusted").droplevel(0).assign(raw=cv.se.loc["unadjusted"]).dropna().reset_index()
     x = charts.plain("raw", "CV of the unadjusted level, %")
     tests = {
