@@ -13,6 +13,7 @@ from tillroll.methods.panel import Panel
 from tillroll.methods.sampling.design import Design
 
 MEMORY = 0.93  # of a past month's variance
+LOUDEST = 3  # times the median of the last two years: the most that a few spikes can make of the usual variance
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,9 @@ def unseen_noise(change_se: Floats, totals: Floats, measured: Bools) -> Floats:
     month of theirs says nothing of the firms that they stand for, so the shortfall from the running mean is added.
     """
     variance = np.divide(change_se, totals, out=np.full(totals.shape, np.nan), where=measured & (totals > 0)) ** 2
-    usual = pd.DataFrame(np.minimum(variance.T, 0.25)).ewm(alpha=1 - MEMORY).mean().to_numpy().T
+    months = pd.DataFrame(variance.T)
+    median = months.rolling(24, min_periods=1).quantile(0.5, interpolation="lower")
+    usual = np.minimum(months.ewm(alpha=1 - MEMORY).mean(), LOUDEST * median).to_numpy().T
     return np.sqrt(np.nan_to_num(np.maximum(usual - variance, 0)) / 2)
 
 
