@@ -1,9 +1,9 @@
 """With full response and no calibration, the advance is the next preliminary estimate, whatever the sample does."""
 
+import os
+
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 from tests.population.shops import SALES, Case, Outcome, write_cases
 
@@ -67,15 +67,15 @@ def history(code, other, events, random):
     return own
 
 
-@settings(max_examples=2, phases=[Phase.generate])
-@given(st.integers(0, 1000))
-def test_the_advance_equals_the_next_preliminary(tmp_path_factory, seed):
+@pytest.mark.parametrize("seed", range(int(os.environ.get("TILLROLL_HISTORIES", 1))))
+def test_the_advance_equals_the_next_preliminary(tmp_path, seed):
+    """Each industry has a random history of its own, and every kind of event falls in the advance month of two."""
     random, codes = np.random.default_rng(seed), [f"i{number}" for number in range(2 * len(EVENTS))]
     cases = [
         history(code, codes[number - 1], [*random.choice(EVENTS, 5), EVENTS[number // 2], ""], random)
         for number, code in enumerate(codes)
     ]
-    folder = write_cases(tmp_path_factory.mktemp("invariant"), cases)
+    folder = write_cases(tmp_path, cases)
     advance, preliminary = Outcome(folder, 8), Outcome(folder, 9)
     for code in (*codes, "total"):
         assert advance.levels(code, 8) == pytest.approx(preliminary.levels(code, 8), rel=1e-9), code

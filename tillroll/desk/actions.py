@@ -1,5 +1,6 @@
 """What the desk's buttons do. Each takes JSON, which no form on another site can send."""
 
+from html import escape
 from typing import Any
 
 from fastapi import APIRouter
@@ -21,12 +22,16 @@ router = APIRouter()
 @router.post("/preview")
 def show_effect(desk: AtDesk, choice: Choice) -> HTMLResponse:
     row, levels = row_of(desk.snapshot, (choice.unit_id, choice.month)), desk.snapshot.levels
+    try:
+        decision = choice.decision(row)
+    except Refusal as refusal:  # as while a number is half typed, which is no error
+        return HTMLResponse(escape(str(refusal)))
     own = levels[levels.month == choice.month].set_index("industry", drop=False)
     return desk.render(
         "preview",
         row=row,
         confirmed=choice.action == "confirm",
-        effect=preview(row, choice.decision(row)),
+        effect=preview(row, decision),
         levels=own.loc[[code for code in (row.industry, TOTAL) if code in own.index]],
         left_out=left_out(desk.snapshot, row),
     )
