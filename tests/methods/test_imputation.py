@@ -38,7 +38,7 @@ def test_the_level_weighs_months_on_both_sides_by_their_distance():
     """The others double in the second month and then stay. A month's weight is 0.8 to the power of its distance."""
     others = np.outer(np.arange(1, 41), [100, 200, 200, 200])
     imputed = impute_by_level(evidence_of([[1000, NAN, NAN, 2200], *others], later=True))
-    assert imputed.values[0, 1] == pytest.approx(2 * (0.8 * 1000 + 0.64 * 2200) / (0.8 * 1 + 0.64 * 2), rel=0.001)
+    assert imputed.values[0, 2] == pytest.approx(2 * (0.64 * 1000 + 0.8 * 2200) / (0.64 * 1 + 0.8 * 2), rel=0.001)
 
 
 def steady_shops(random, units, months):
