@@ -89,7 +89,8 @@ class Programme:
 
     def __init__(self, equations: sparse.csr_array, cells: Bools) -> None:
         self.cells, self.solver = cells.copy(), highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "threads": 1, "primal_feasibility_tolerance": PRECISION}
+        options: dict[str, float | str] = {"output_flag": False, "presolve": "off", "threads": 1}
+        options["primal_feasibility_tolerance"] = PRECISION
         for name, value in options.items():
             self.solver.setOptionValue(name, value)
         own = equations[:, np.flatnonzero(cells)]
@@ -122,7 +123,7 @@ class Programme:
     def _set(self, least: Floats, greatest: Floats, price: Floats) -> None:
         least, greatest, price = least.ravel(), greatest.ravel(), price.ravel()
         if len(moved := np.flatnonzero((least != self.least) | (greatest != self.greatest)).astype(np.int32)):
-            self.solver.changeColsBounds(len(moved), moved, least[moved], greatest[moved])
+            self.solver.changeColsBounds(len(moved), moved, least[moved].astype(float), greatest[moved].astype(float))
         if len(moved := np.flatnonzero(price != self.price).astype(np.int32)):
-            self.solver.changeColsCost(len(moved), moved, price[moved])
+            self.solver.changeColsCost(len(moved), moved, price[moved].astype(float))
         self.least, self.greatest, self.price = least, greatest, price

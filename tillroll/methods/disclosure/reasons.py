@@ -31,7 +31,7 @@ class Month:
 def reasons_of(reader: Reader, months: Sequence[Month], kept: Bools, history: Bools) -> pd.DataFrame:
     """A row for each hidden cell, but for the other views of a hidden national one."""
     keys, levels = list(reader.grid.series), (reader.leader == np.arange(len(reader.leader)))[:, None]
-    found = {
+    found: dict[tuple[int, int], tuple[str, ...]] = {
         (series, month): (reason, "", "", "")
         for reason, cells in ((KEPT, kept), (HISTORY, history & levels))
         for series, month in np.argwhere(cells).tolist()

@@ -65,12 +65,12 @@ def breaches(table: Table, rules: Rules) -> dict[Secret, list[int]]:
     for n, k in rules.dominance:
         largest = np.flatnonzero(guarded)[_ranks(cell[guarded]) < n]
         for where in np.flatnonzero(100 / k * np.bincount(cell[largest], amount[largest], cells) > ceiling):
-            add(DOMINANCE, k, where, firm[largest[cell[largest] == where]])
+            add(DOMINANCE, k, int(where), firm[largest[cell[largest] == where]])
 
     few = (np.bincount(cell, minlength=cells) < rules.min_firms) & ~_all_waived(table)
     few[cell[estimable]] = False  # the p% rule already keeps these in doubt
     for where in np.flatnonzero(few):
-        add(FEW_FIRMS, 0, where, firm[cell == where])
+        add(FEW_FIRMS, 0, int(where), firm[cell == where])
     return found
 
 

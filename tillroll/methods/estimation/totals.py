@@ -65,7 +65,7 @@ def sample_totals(
     tasks = [rows.task(industry, keep) for industry in range(len(group_of))]
     replicates, replicated_tax = (np.array(own) for own in zip(*replicate(tasks), strict=True))
 
-    timely = np.ones((len(groups) + 1, len(panel.months)))
+    timely: Floats = np.ones((len(groups) + 1, len(panel.months)))
     if groups and smooth:
         usable = np.where(panel.spread("in_base", False), values, np.nan)
         pairs = (usable, panel.previous(usable)), (given_tax, panel.previous(given_tax))

@@ -106,7 +106,8 @@ class Past:
     def _later(self, month: Month, units: Ints, usual: Floats, noise: Floats) -> Later:
         """The returns of the next two months. One that is odd counts little, unless its neighbour is odd alike."""
         returns = without_keying_errors(month, usual, [own[units, month.number] for own in self.evidence.following])
-        factors, credits, next_odd = [], [], np.full(len(units), np.nan)
+        factors: list[Floats] = []
+        credits, next_odd = [], np.full(len(units), np.nan)
         for values in returns:
             ratio, factor = self._relative(month, units, values, usual, usual, noise)
             z = departures(ratio, factor, noise)

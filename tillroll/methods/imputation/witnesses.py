@@ -17,7 +17,8 @@ class Testimony:
     def __init__(self, witness: Witness) -> None:
         self.witness, groups = witness, len(witness.sums)
         self.rate, self.groups = Level(groups, DECAY), np.arange(groups)
-        self.squares, self.count, self.members = np.zeros((3, groups))
+        self.squares, self.count = np.zeros((2, groups))
+        self.members: Floats = np.zeros(groups)
 
     def heard(
         self, month: int, units: Ints, values: Floats, variance: Floats, firm: Bools

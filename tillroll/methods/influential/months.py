@@ -68,7 +68,7 @@ class Treated:
         )
         if link:
             self._look_ahead(rows)
-        total = np.nansum(weight[rows] * np.where(np.isnan(y[rows]), self.x[rows], y[rows]))
+        total = float(np.nansum(weight[rows] * np.where(np.isnan(y[rows]), self.x[rows], y[rows])))
         rows = rows[free & np.isfinite(y[rows] + self.x[rows] + weight[rows])]
         if policy.method == "none" or not len(rows):
             return

@@ -67,7 +67,7 @@ def added(parts: Sequence[Part]) -> Part:
     if len(parts) == 1:
         return parts[0]
     level, linear, rerun = (sum(getattr(part, name) for part in parts) for name in ("level", "linear", "rerun"))
-    model = np.zeros((len(parts[0].level), 0))
+    model: Floats = np.zeros((len(parts[0].level), 0))
     if modelled := [part for part in parts if part.irregular.any()]:
         irregulars = np.array([part.irregular / np.linalg.norm(part.irregular) for part in modelled])
         shared = np.tensordot(_root(irregulars @ irregulars.T).T, np.array([part.model for part in modelled]), 1)

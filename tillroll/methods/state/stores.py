@@ -116,7 +116,8 @@ def predict(stores: pd.DataFrame, model: StoreModel | None, areas: int, *, other
     whole = group_sums(unit, mean * (tied | pooled)) + 1e-300  # a unit's value holds its stores in a panel too
     elsewhere = np.maximum(1 - group_sums(part, mean * tied) / whole, 0)
     sales = np.select([free, tied, own], [mean, stores.left.to_numpy() * tied * mean / whole, stores.store_sales], 0)
-    exposed, parameter_variance = sales * np.select([free, tied], [1, elsewhere], 0), np.zeros(areas)
+    exposed = sales * np.select([free, tied], [1, elsewhere], 0)
+    parameter_variance: Floats = np.zeros(areas)
     if model is not None and exposed.any():
         lift, parameter_variance = _over_draws(stores[["size", "a", "d"]], exposed, model, areas)
         sales[free] *= lift[free]

@@ -30,7 +30,8 @@ def chain_weights(values: Sequence[Replicated], volumes: Sequence[Replicated], b
     value, volume = (np.stack([in_year @ own.columns for own in side], axis=1) for side in (values, volumes))
     prices, traded = _ratio(value, volume), (value[..., 0] > 0) & (volume[..., 0] > 0)
 
-    weights, deflator = np.empty_like(prices), np.ones(prices.shape[2])
+    weights = np.empty_like(prices)
+    deflator: Floats = np.ones(prices.shape[2])
     for now in range(len(prices)):
         linked: Bools = traded[now - 1] & (now > 0)
         carried = prices[now - 1] / deflator
