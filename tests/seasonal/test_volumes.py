@@ -77,3 +77,17 @@ def test_late_and_missing_prices():
     assert list(prices.completed(with_sales.iloc[:-1], MONTHS[-1]).price) == pytest.approx(list(with_sales))
     assert prices.completed(rising.iloc[:1], MONTHS[-1]).price.to_list() == pytest.approx([100] * 7)
     assert len(prices.completed(rising.drop(MONTHS[5:17]), MONTHS[-1])) == 24
+
+
+def test_the_ons_volume_index_is_rebuilt_from_its_sectors(shared):
+    sectors = pd.read_csv(shared / "data/ons_retail/sectors.csv").query("month <= '2022-06'")
+    published = pd.read_csv(shared / "data/ons_retail/total.csv", index_col="month").volume_index[:"2022-06"]
+    months, values, volumes = pd.PeriodIndex(published.index, freq="M"), [], []
+    for _, sector in sectors.groupby("industry"):
+        sales, price = (sector[name].set_axis(months) for name in ("sales", "price"))
+        for side, own in ((values, sales), (volumes, sales / prices.deflators(sales, price, 2019))):
+            side.append(Replicated.from_columns(months, np.column_stack([own, own])))
+    ratio = chained(values, volumes, 2019).level / published
+    gap = (ratio / ratio["2019-01":"2019-12"].mean() - 1).abs()
+    assert len(gap) == 150
+    assert gap.mean() < 0.001 and gap.max() < 0.003
