@@ -67,8 +67,9 @@ def test_from_the_queue_to_the_site(folder, address, browser):
 
     press("2")
     look("mends")
-    page.get_by_role("button", name="Confirm those ticked").click()
-    page.get_by_text("No mend waits").wait_for()
+    with page.expect_navigation():
+        page.get_by_role("button", name="Confirm those ticked").click()
+    expect(page.get_by_text("No mend waits")).to_be_visible()
     press("4")
     expect(page.get_by_text("Waits for a run")).to_have_count(3)
     look("decisions")
