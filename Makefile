@@ -4,12 +4,17 @@ READY := .venv/.installed
 # `desk` and `ranking` need a survey to be named, and `breaks` measures the tests, not the product.
 BENCHMARKS := accuracy australia bootstrap coverage daily disclosure influential national stores writing
 
-.PHONY: demo test lint bench
+.PHONY: install demo test test-all lint bench
+
+install: $(READY)
 
 demo: $(READY)
 	$(BIN)/tillroll demo demo
 
 test: $(READY) chromium
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-all: $(READY) chromium
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(READY)

@@ -23,6 +23,7 @@ def test_without_the_dataset_the_step_is_skipped(tmp_path):
     assert section(run.read, run.hierarchy) is None
 
 
+@pytest.mark.slow
 def test_a_holiday_of_the_days_reaches_x13_and_stays_frozen(tmp_path):
     write_survey(tmp_path, months=96)
     days = pd.date_range("2014-07-01", "2022-07-10")

@@ -107,6 +107,7 @@ def test_areas_sum_to_the_nation_with_a_two_store_industry_and_an_empty_area(tmp
 
 
 @pytest.mark.parametrize("method", ["best", "msrs"])
+@pytest.mark.slow
 def test_april_2020_in_iowa(shared, tmp_path, method):
     folder = shutil.copytree(shared / "surveys/iowa", tmp_path / "iowa", copy_function=shutil.copyfile)
     folder.chmod(0o755)

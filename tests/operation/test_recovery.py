@@ -50,6 +50,7 @@ def survey(baseline, tmp_path):
     return shutil.copytree(baseline[0], tmp_path / "survey")
 
 
+@pytest.mark.slow
 def test_killed_in_the_midst_of_each_steps_writing(survey, baseline):
     for step in STEPS[1:]:
         killed = subprocess.run([sys.executable, "-c", KILLED, survey, step], cwd=Path(__file__).parents[2])
@@ -58,6 +59,7 @@ def test_killed_in_the_midst_of_each_steps_writing(survey, baseline):
     assert figures(release(survey)[1]) == baseline[1]
 
 
+@pytest.mark.slow
 def test_a_full_disk_and_a_damaged_cache(survey, baseline, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -82,6 +84,7 @@ def test_rows_in_another_order_without_later_returns_on_two_workers(tmp_path, ba
     assert figures(release(folder)[1]) == baseline[1]
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster_that_loses_a_worker(survey, baseline, monkeypatch):
     from distributed import LocalCluster
 
@@ -116,6 +119,7 @@ def test_two_months_caught_up_and_then_a_return_for_a_closed_month(survey, basel
     assert "Came after its month closed" in (published.folder / "internal/review.csv").read_text()
 
 
+@pytest.mark.slow
 def test_two_first_runs_at_once_queue(tmp_path):
     command = [sys.executable, "-m", "tillroll", "run", write_survey(tmp_path), "--month", "2022-06"]
     runs = [subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) for _ in range(2)]

@@ -246,6 +246,7 @@ def test_a_run_can_be_asked_for_while_another_writes_to_prefect(served):
     assert asked["deployment_id"] == ids["monthly"]
 
 
+@pytest.mark.slow
 def test_a_backfill_from_the_form(served, page):
     folder, address, ids = served
     page.goto(f"{address}/deployments/deployment/{ids['backfill']}/run")
@@ -295,6 +296,7 @@ def calendar_due_at(moment):
     pytest.skip("today is past the twentieth working day everywhere")
 
 
+@pytest.mark.slow
 def test_the_calendar_fires_a_run_on_a_server_that_is_given(served, tmp_path):
     _, address, _ = served
     due = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=60)

@@ -108,6 +108,7 @@ class Office:
 
 
 @pytest.mark.parametrize("seed", range(HISTORIES))
+@pytest.mark.slow
 def test_any_history(shops, tillroll, plain_pages, seed):
     office = Office(shops, tillroll, seed)
     changes = [office.deliver, office.override, office.change_settings, office.change_sample, office.retract]

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.record.shops import APPROVAL
 from tillroll.record.actions import decisions
 from tillroll.record.disk import file_hash, files_under
@@ -29,6 +31,7 @@ def done(survey):
     return [(action.kind, action.subject, action.reason) for action in decisions(survey)]
 
 
+@pytest.mark.slow
 def test_each_command_killed_at_each_of_its_changes(shops, tillroll, plain_pages, tmp_path_factory, monkeypatch):
     shops.settings(APPROVAL)
     shops.run("2025-08")
