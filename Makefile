@@ -6,10 +6,10 @@ BENCHMARKS := accuracy australia bootstrap coverage daily disclosure influential
 
 .PHONY: install demo test test-all lint bench
 
-install: $(READY)
-
 demo: $(READY)
 	$(BIN)/tillroll demo demo
+
+install: $(READY)
 
 test: $(READY) chromium
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
