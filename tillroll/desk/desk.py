@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import pandas as pd
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from tillroll.desk import formats
 from tillroll.desk.decisions import Ledger
@@ -15,17 +14,12 @@ from tillroll.desk.runs import Runs
 from tillroll.desk.survey import Survey
 from tillroll.desk.worklist import open_cases
 from tillroll.publishing.outline import outline
+from tillroll.publishing.page import escaping_templates
 from tillroll.publishing.wording import month_name
 from tillroll.releases import Version
 from tillroll.tables.desk_snapshot import Snapshot
 
-TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent / "templates"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+TEMPLATES = escaping_templates(Path(__file__).parent / "templates")
 TEMPLATES.filters.update(number=formats.number, short=formats.short, month=partial(month_name, form="%b %Y"))
 TEMPLATES.tests["given"] = pd.notna
 TEMPLATES.globals.update(address=formats.address, outline=outline)

@@ -119,15 +119,20 @@ class Section:
 Block = Text | Links | Table | Chart | Tiles | Intervals | Section
 
 
-@cache
-def templates() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+def escaping_templates(folder: Path) -> Environment:
+    """The templates in a folder, set so that users' text stays text and an unknown name is an error."""
+    return Environment(
+        loader=FileSystemLoader(folder),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+@cache
+def templates() -> Environment:
+    environment = escaping_templates(Path(__file__).parent / "templates")
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
     environment.globals.update(kind=lambda block: type(block).__name__, vega=_vega, palette=PALETTE)
     return environment
