@@ -1,6 +1,6 @@
 """Blends top-down and bottom-up, rakes the areas to the published national figure, and derives their yearly changes."""
 
-from tillroll.methods.replicated import by_industry, with_aggregates
+from tillroll.methods.replicated import by_industry, summed
 from tillroll.methods.state.composite import KEY, area_estimates
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
@@ -17,7 +17,9 @@ def composite(run: Context) -> Tables:
         return {}
     if not best:
         run.note("The paper's formula gives the areas' levels standard errors that are known to be too small.")
-    state = area_estimates(sums, with_aggregates(by_industry(run.read("core_series")), run.hierarchy), best=best)
+    series = by_industry(run.read("core_series"))
+    national = {code: summed([series[own] for own in run.hierarchy.members(code)]) for code in sums.industry.unique()}
+    state = area_estimates(sums, national, best=best)
     levels = state.loc[state.measure == "level", [*KEY, "estimate"]]
     unshared = sums[KEY].merge(levels, how="left").query("estimate.isna()")
     for (code, month), _ in unshared.groupby(["industry", "month"]):
@@ -27,5 +29,5 @@ def composite(run: Context) -> Tables:
     firms = run.read("core_store_firms").merge(levels)
     return {
         "core_state": state,
-        "core_state_firms": firms[[*KEY, "firm_id"]].assign(sales=firms.share * firms.estimate),
+        "core_state_firms": firms[[*KEY, "firm_id", "held"]].assign(sales=firms.share * firms.estimate),
     }

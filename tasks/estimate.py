@@ -2,34 +2,25 @@
 
 import pandas as pd
 
-from tillroll.methods.panel import Panel
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
 from tillroll.tables.linked_series import linked_series
-from tillroll.tables.sample_moves import sample_moves
-from tillroll.tables.sample_totals import COLUMNS, totals_by_sample
+from tillroll.tables.sample_totals import BY_MONTH, estimated_samples
 
 
 @step(
     "estimate",
-    reads=[
-        "core_industries",
-        "core_units",
-        "core_imputation_rules",
-        "core_successions",
-        "sample",
-        "tax_totals",
-        "history",
-    ],
+    reads=["core_industries", *BY_MONTH, "sample", "tax_totals", "history"],
     writes=["core_totals", "core_linked", "core_sample_moves"],
 )
 def estimate(run: Context) -> Tables:
-    panel = Panel.of(run.read("core_units", COLUMNS), successions=run.read("core_successions"))
-    tables, segments = zip(*totals_by_sample(run, panel), strict=True)
-    totals = pd.concat(tables, ignore_index=True)
+    samples = estimated_samples(run)
+    for text in (text for sample in samples for text in sample.notes):
+        run.note(text)
+    totals = pd.concat([sample.totals for sample in samples], ignore_index=True)
     _note_calibration(run, totals[totals.in_force])
-    linked = linked_series(run, panel, list(segments), totals)
-    return {"core_totals": totals, "core_linked": linked, "core_sample_moves": sample_moves(panel)}
+    moves = pd.concat([sample.moves for sample in samples])
+    return {"core_totals": totals, "core_linked": linked_series(run, samples, totals), "core_sample_moves": moves}
 
 
 def _note_calibration(run: Context, totals: pd.DataFrame) -> None:

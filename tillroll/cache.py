@@ -1,6 +1,5 @@
 """Results kept on disk under the fingerprint of what they were computed from."""
 
-import hashlib
 import os
 import pickle
 import threading
@@ -9,12 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-CHECKSUM_BYTES = 32
+import xxhash
+
+CHECKSUM_BYTES = 16
 KEPT_BYTES = 2 * 1024**3
 
 
 def _checksum(key: str, payload: bytes | memoryview) -> bytes:
-    digest = hashlib.sha256(key.encode())
+    digest = xxhash.xxh3_128(key.encode())
     digest.update(payload)
     return digest.digest()
 

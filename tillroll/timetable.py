@@ -4,21 +4,30 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cache
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from tillroll.methods.calendars import calendar_of
 from tillroll.schemas.settings.calendar import Calendar
 
+if TYPE_CHECKING:
+    from holidays import HolidayBase
+
 REVISIONS = 2  # a month is published as advance, preliminary and revised, and then closes
 STAGES = ("advance", "preliminary", "revised")
+
+
+@cache
+def _public_holidays(country: str, year: int) -> "HolidayBase":
+    return calendar_of(country, years=[year, year + 1])
 
 
 @cache
 def due_date(calendar: Calendar, release: pd.Period) -> date:
     """The survey's working day after the release's month. Weekends, public holidays and days off are not counted."""
     day = release.end_time.date()
-    public = calendar_of(calendar.country, years=[day.year, day.year + 1])
+    public = _public_holidays(calendar.country, day.year)
     for _ in range(calendar.working_day):
         day += timedelta(days=1)
         while day in calendar.days_off or not public.is_working_day(day):

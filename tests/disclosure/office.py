@@ -99,7 +99,7 @@ class Office:
     def survey(self, month):
         truth, key = self.truth[self.truth.month <= month], ["industry", "area", "month", "firm_id"]
         firms = pd.concat([truth.assign(area=""), self._in_areas(truth)]).groupby(key, as_index=False).sales.sum()
-        firms = firms.assign(sales=firms.sales.abs(), waived=firms.firm_id.isin(self.waivers))
+        firms = firms.assign(sales=firms.sales.abs(), margin=0.0, waived=firms.firm_id.isin(self.waivers))
         sizes = firms[firms.area == ""].groupby(["industry", "month"], as_index=False).agg(size=("sales", "sum"))
         firms = firms.sort_values("sales", ascending=False).groupby(key[:3]).head(self.listed)
         links = {} if self.history is None else dict.fromkeys(self.hierarchy.industries, truth.month.min())

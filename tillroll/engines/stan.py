@@ -80,6 +80,8 @@ def _trial() -> dict[str, Any]:
 
 
 def has_cmdstan() -> bool:
+    if not os.environ.get("CMDSTAN") and not (Path.home() / ".cmdstan").exists():  # where the slow import would look
+        return False
     import cmdstanpy
 
     try:

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
+from pandas.api.extensions import ExtensionArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
@@ -75,6 +76,16 @@ def as_matrix(shape: tuple[int, int], cells: tuple[Ints, Ints], values: ArrayLik
     matrix = np.full(shape, blank)
     matrix[cells] = values
     return matrix
+
+
+def month_labels(months: pd.PeriodIndex) -> ExtensionArray:
+    """As YYYY-MM, and several times as fast as `astype`."""
+    return pd.array(months.asi8.astype("datetime64[M]").astype(str), dtype="str")
+
+
+def at_places(values: NDArray, places: Ints, blank: float) -> NDArray:
+    """Along the last axis, the values at the given places, and `blank` for the place -1."""
+    return np.concatenate([values, np.full((*values.shape[:-1], 1), blank, values.dtype)], axis=-1).take(places, -1)
 
 
 def positions(codes: pd.Series | pd.Index, among: pd.Series | pd.Index) -> Ints:

@@ -27,13 +27,23 @@ class Panel:
     cells: tuple[Ints, Ints]  # the unit and the month of each row
     shown: Bools
     lineage: Lineage = field(default_factory=Lineage)
+    industry_before: Ints | None = None  # by unit, for the months before it is due
 
     @classmethod
     def of(
-        cls, table: pd.DataFrame, months: pd.PeriodIndex | None = None, successions: pd.DataFrame | None = None
+        cls,
+        table: pd.DataFrame,
+        months: pd.PeriodIndex | None = None,
+        successions: pd.DataFrame | None = None,
+        *,
+        units: pd.Index | None = None,
+        industries: pd.Index | None = None,
     ) -> Self:
-        """Units and industries are in the order of their codes. The months are by default all that the table spans."""
-        units, industries = (pd.Index(table[name].unique()).astype("str").sort_values() for name in CODES)
+        """The table's units and industries, and any others given, are in the order of their codes.
+
+        The months are by default all that the table spans.
+        """
+        units, industries = _codes(table.unit_id, units), _codes(table.industry, industries)
         if months is None:
             labels = pd.Index(table.month.unique()).astype("str")
             months = pd.period_range(labels.min(), labels.max(), freq="M")
@@ -76,7 +86,8 @@ class Panel:
     def industry(self) -> Ints:
         """Positions in `industries`. A unit that is not due is in the industry that it last had, else its first."""
         industry = self.spread(positions(self.table.industry, self.industries).astype(np.int16), -1)
-        last = np.maximum(industry[np.arange(len(industry)), self.due.argmax(axis=1)], 0)
+        first = np.maximum(industry[np.arange(len(industry)), self.due.argmax(axis=1)], 0)
+        last = first if self.industry_before is None else self.industry_before
         for month in range(len(self.months)):
             last = industry[:, month] = np.where(self.due[:, month], industry[:, month], last)
         return industry
@@ -117,4 +128,6 @@ class Panel:
         return self.totals(self.due.astype(float)) > 0
 
 
-CODES = ("unit_id", "industry")
+def _codes(column: pd.Series, others: pd.Index | None) -> pd.Index:
+    codes = pd.Index(column.unique()).astype("str")
+    return (codes if others is None else codes.append(others).unique()).sort_values().rename(None)

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tillroll.methods.common import Z90, Bools, Floats, Ints
+from tillroll.methods.common import Z90, Bools, Floats, Ints, members_of, month_labels
 from tillroll.methods.hierarchy import Hierarchy
 
 LAGS = {"mom": 1, "yoy": 12}
@@ -47,14 +47,6 @@ class Replicated:
         return np.append(False, (self.scope[1:] != self.scope[:-1]) & self.covered[1:] & self.covered[:-1])
 
     @classmethod
-    def from_rows(cls, rows: pd.DataFrame) -> Self:
-        """From one industry's rows of a table with month, estimate, replicates and covered, in order of month."""
-        months = pd.PeriodIndex(rows.month, freq="M")
-        return cls(
-            months, rows.estimate.to_numpy(float), np.stack(rows.replicates.to_list()), rows.covered.to_numpy(int)
-        )
-
-    @classmethod
     def from_columns(cls, months: pd.PeriodIndex, columns: Floats, scope: ArrayLike = 1) -> Self:
         return cls(months, columns[:, 0], columns[:, 1:], np.asarray(scope))
 
@@ -75,7 +67,7 @@ class Replicated:
     def rows(self) -> pd.DataFrame:
         replicates = list(np.ascontiguousarray(self.replicates))
         columns = {"estimate": self.estimate, "replicates": replicates, "covered": self.covered}
-        return pd.DataFrame({"month": self.months.astype(str), **columns})
+        return pd.DataFrame({"month": month_labels(self.months), **columns})
 
     def covariance(self) -> pd.DataFrame:
         """The covariance of the estimates over months."""
@@ -96,15 +88,21 @@ class Replicated:
             estimates.append(100 * (ratio - 1))
             ses.append(100 * np.linalg.norm(errors[now] - ratio[:, None] * errors[now - lag], axis=1) / base)
         columns = {
-            "month": self.months.astype(str)[np.concatenate(rows)],
+            "month": month_labels(self.months).take(np.concatenate(rows)),
             "measure": np.repeat(["level", *LAGS], list(map(len, rows))),
         }
         return pd.DataFrame(columns | {"estimate": np.concatenate(estimates), "se": np.concatenate(ses)})
 
 
 def by_industry(table: pd.DataFrame) -> dict[str, Replicated]:
-    """The series in a table with industry, month, estimate and replicates."""
-    return {str(industry): Replicated.from_rows(rows) for industry, rows in table.groupby("industry", sort=False)}
+    """The series in a table with industry, month, estimate, replicates and covered, each in order of month."""
+    (month, labels), (industry, codes) = pd.factorize(table.month), pd.factorize(table.industry)
+    months, covered = pd.PeriodIndex(labels, freq="M")[month], table.covered.to_numpy(int)
+    estimate, replicates = table.estimate.to_numpy(float), table.replicates.to_numpy()
+    return {
+        str(code): Replicated(months[rows], estimate[rows], np.array(list(replicates[rows])), covered[rows])
+        for code, rows in zip(codes, members_of(industry) if len(table) else [], strict=True)
+    }
 
 
 def with_aggregates(series: dict[str, Replicated], hierarchy: Hierarchy) -> dict[str, Replicated]:
@@ -114,9 +112,14 @@ def with_aggregates(series: dict[str, Replicated], hierarchy: Hierarchy) -> dict
 
 def summed(parts: Sequence[Replicated]) -> Replicated:
     """In each month, the sum of the parts that cover it."""
+    if len(parts) == 1:
+        return parts[0]
     scopes = np.column_stack([part.scope for part in parts])
     scope = (1 + np.unique(scopes, axis=0, return_inverse=True)[1]) * scopes.any(axis=1)
-    return Replicated.from_columns(parts[0].months, np.sum([part.columns for part in parts], axis=0), scope)
+    estimate, replicates = (
+        reduce(np.add, [getattr(part, own) for part in parts]) for own in ("estimate", "replicates")
+    )
+    return Replicated(parts[0].months, estimate, replicates, scope)
 
 
 def significance_flags(figures: pd.DataFrame) -> list[str]:

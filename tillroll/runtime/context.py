@@ -4,7 +4,8 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import pandas as pd
@@ -48,6 +49,14 @@ class Fresh:
     industry: str | None = None
 
 
+@dataclass(frozen=True)
+class Kept:
+    """The tables, each with its digests, whose stored rows stand for the months before `since`."""
+
+    since: str = ""
+    tables: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+
+
 class Observer:
     """Hears how a run is getting on, from several steps at once. This one ignores it."""
 
@@ -68,10 +77,28 @@ class Context(Reader):
     def __init__(self, run: "Run", step: str = "", declared: Collection[str] = (EVERYTHING,)) -> None:
         self.run, self.step, self.declared = run, step, declared
         self.folder, self.settings, self.month, self.as_of = run.folder, run.settings, run.month, run.as_of
-        self.published = run.published
+        self.published, self.samples = run.published, run.samples
         self.notes: list[Note] = []
         self.reused = False
         self.engine_failed = False
+        self.kept = Kept()
+        self.once_stored: list[Callable[[], object]] = []
+
+    @property
+    def is_rerun(self) -> bool:
+        return self.run.fresh is not None and self.run.fresh.task == self.step
+
+    @cached_property
+    def identity(self) -> tuple[str, str]:
+        """The code and the settings, on which every result depends."""
+        return code_version(), self.settings.model_dump_json(exclude={"operation"})
+
+    def digests(self, table: str) -> dict[str, str]:
+        """For each month of a table that the step reads or writes, a text that changes when its rows do."""
+        if table in self.declared and table in self.run.digests:
+            return self.run.digests[table]
+        with self.run.session() as session:
+            return session.digests(table)
 
     def session(self, *names: str) -> AbstractContextManager[Session]:
         if EVERYTHING not in self.declared and (stray := set(names) - set(self.declared)):
@@ -121,11 +148,10 @@ class Context(Reader):
         return [results[name] for name in names]
 
     def _name(self, function: Callable[..., object], job: Job, label: str) -> str:
-        named = code_version(), f"{function.__module__}.{function.__qualname__}"
+        called = f"{function.__module__}.{function.__qualname__}"
         if job.key is None:
-            return fingerprint(*named, job.arguments)
-        settings = self.settings.model_dump_json(exclude={"operation"})
-        return fingerprint(*named, label, settings, job.industry, job.key)
+            return fingerprint(self.identity[0], called, job.arguments)
+        return fingerprint(self.identity, called, label, job.industry, job.key)
 
     def _results(self, function: Callable[..., T], jobs: list[Job], cluster: bool) -> Iterator[tuple[int, T]]:
         """Each job's position and result, as it finishes."""
@@ -142,7 +168,7 @@ class Context(Reader):
 
     def _must_redo(self, code: str) -> bool:
         fresh = self.run.fresh
-        if fresh is None or fresh.task != self.step:
+        if fresh is None or not self.is_rerun:
             return False
         if fresh.industry is None or code == TOTAL:  # the first steps have no hierarchy yet
             return True

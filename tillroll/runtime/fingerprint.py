@@ -10,12 +10,16 @@ from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import xxhash
 from pydantic import BaseModel
 
 from tillroll import PACKAGE, ROOT, TOP_LEVEL
 from tillroll.engines import x13_program
 
 LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "duckdb", "holidays", "stanli", "cmdstanpy")
+MANY = 200  # texts
 SCALARS = (bytes, bool, int, float, date, time, Enum, pd.Period, type(None))
 
 
@@ -49,11 +53,22 @@ def _source() -> str:
     return fingerprint([file.read_bytes() for file in files if "__pycache__" not in file.parts])
 
 
-def _values(column: pd.Series) -> object:
-    return [column.cat.categories, column.cat.codes.to_numpy()] if column.dtype == "category" else column.to_numpy()
+def _values(column: pd.Series | pd.Index) -> object:
+    """Without a Python object for each text or month."""
+    values = column.array
+    if isinstance(values, pd.Categorical):
+        return [values.categories, values.codes]
+    if isinstance(values, pd.arrays.PeriodArray):
+        return [str(values.dtype), pd.PeriodIndex(values).asi8]
+    if isinstance(values, pd.arrays.ArrowStringArray) and len(values) > MANY:
+        texts = pa.chunked_array(values.__arrow_array__()).combine_chunks().cast(pa.large_binary())
+        whole = pa.ListArray.from_arrays([0, len(texts)], texts.fill_null(b""))
+        joined = pc.binary_join(whole, pa.scalar(b"", pa.large_binary()))[0].as_buffer()
+        return [pc.binary_length(texts).fill_null(-1).to_numpy(), np.frombuffer(joined, np.uint8)]
+    return column.to_numpy()
 
 
-def _parts(value: object) -> Iterator[bytes | memoryview]:
+def _parts(value: object) -> Iterator[bytes]:
     if isinstance(value, np.generic):
         value = value.item()
     yield type(value).__name__.encode()
@@ -63,13 +78,13 @@ def _parts(value: object) -> Iterator[bytes | memoryview]:
         yield value if isinstance(value, bytes) else repr(value).encode()
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biufM":
         yield f"{value.dtype.str}{value.shape}".encode()
-        yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+        yield xxhash.xxh3_128_digest(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)  # far quicker
     elif isinstance(value, pd.DataFrame):
         yield from _parts([value.index, [(name, _values(column)) for name, column in value.items()]])
     elif isinstance(value, pd.Series):
         yield from _parts([value.index, _values(value)])
     elif isinstance(value, pd.Index):
-        yield from _parts(value.to_numpy())
+        yield from _parts(_values(value))
     elif isinstance(value, np.ndarray):
         if value.size and isinstance(value.flat[0], np.ndarray):
             yield from _parts(list(value))

@@ -28,6 +28,7 @@ class Reader(ABC):
     month: pd.Period
     as_of: date
     published: dict[str, date]  # the as-of dates of earlier releases that were not made as of their due date
+    samples: dict[tuple[date, str], pd.DataFrame]  # those read so far, by as-of date and content
 
     @abstractmethod
     def session(self, *names: str) -> AbstractContextManager[Session]:
@@ -45,10 +46,10 @@ class Reader(ABC):
     def read(self, table: str, columns: str = "*") -> pd.DataFrame:
         return self.query(f"SELECT {columns} FROM {table}")
 
-    def read_arrow(self, table: str) -> pa.Table:
+    def read_arrow(self, table: str, where: str = "true") -> pa.Table:
         """For columns that are only passed on."""
         with self.session(table) as session:
-            return session.read_arrow(table)
+            return session.read_arrow(table, where)
 
     def query(self, text: str, **given: Any) -> pd.DataFrame:
         named = NAMED.findall(re.sub(r"--.*", "", text))
@@ -58,6 +59,11 @@ class Reader(ABC):
     def known(self, dataset: str, as_of: date | None = None) -> pd.DataFrame:
         """A dataset as it stood on the as-of date. Where none was delivered, the preset's, if it has one."""
         with self.session(dataset) as session:
+            if dataset == "sample":  # most steps need it, and its spells take time to work out
+                key = as_of or self.as_of, session.history_digest(DATASETS[dataset])
+                if key not in self.samples:
+                    self.samples[key] = session.known(DATASETS[dataset], key[0])
+                return self.samples[key].copy(deep=False)
             rows = session.known(DATASETS[dataset], as_of or self.as_of)
         if rows.empty and self.settings.preset:
             default = preset_folder(self.settings.preset) / f"{dataset}.csv"

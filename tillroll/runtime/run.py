@@ -34,7 +34,7 @@ class Run(Reader):
     reopen: str = ""  # the reason for which closed months may move
     delivery: list[Any] = field(default_factory=list)  # the files that ingest read, until validate stores them
     notes: list[Note] = field(default_factory=list)  # of the step that ended last, and any made since
-    digests: dict[str, str] = field(default_factory=dict)  # of the tables that its steps have written or kept
+    digests: dict[str, dict[str, str]] = field(default_factory=dict)  # by month, of the tables written or kept
     seconds: dict[str, float] = field(default_factory=dict)  # by step
     engine_seconds: dict[str, float] = field(default_factory=dict)  # inside X-13 and Stan, summed over workers
     computed: list[tuple[str, str]] = field(default_factory=list)  # step and industry of each job sent to the workers
@@ -44,6 +44,7 @@ class Run(Reader):
         self.warehouse, self.cache = Warehouse(self.folder / "warehouse.duckdb"), Cache(self.folder / ".cache")
         earlier, calendar = published_as_of(self.folder, self.month).items(), self.settings.calendar
         self.published = {month: day for month, day in earlier if day != due_date(calendar, pd.Period(month, "M"))}
+        self.samples = {}
         x13_program.choose(self.settings.operation.x13)
 
     @classmethod

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tillroll.runtime.context import EVERYTHING, Context
-from tillroll.runtime.fingerprint import code_version, fingerprint
+from tillroll.runtime.fingerprint import fingerprint
 from tillroll.runtime.run import Run
 from tillroll.runtime.workers import start_workers
 from tillroll.schemas.datasets import DATASETS
@@ -52,8 +52,8 @@ class Step:
     def _bring_up_to_date(self, context: Context) -> None:
         with context.run.warehouse.held():
             with context.session() as session:
-                inputs = self._inputs(session, context.run)
-                cause = self._cause(session, context.run, inputs)
+                inputs = self._inputs(session, context)
+                cause = self._cause(session, context, inputs)
                 context.reused = not cause
                 context.log(f"Computing, because {cause}." if cause else "Reused, because nothing it reads changed.")
                 context.log(f"Rows in: {self._rows_in(session)}.")
@@ -67,11 +67,12 @@ class Step:
             start_workers(context.settings.operation)
             self._store(context, inputs, self.function(context))
 
-    def _inputs(self, session: Session, run: Run) -> dict[str, str]:
+    def _inputs(self, session: Session, context: Context) -> dict[str, str]:
         """A fingerprint of each thing that the step's result depends on."""
+        run, (code, settings) = context.run, context.identity
         inputs: dict[str, object] = {
-            "the code": code_version(),
-            "the settings": run.settings.model_dump_json(exclude={"operation"}),
+            "the code": code,
+            "the settings": settings,
             "the month": run.month,
             "the as-of date": (run.as_of, run.published),
             "the engines": "working",
@@ -83,20 +84,20 @@ class Step:
             if name in DATASETS:  # raw rows never change, so a dataset's files stand for its content
                 inputs[name] = list(files.file_id[files.dataset == name])
             else:
-                inputs[name] = run.digests.get(name) or session.digest(name)
+                inputs[name] = run.digests.get(name) or session.digests(name)
         return {name: fingerprint(value) for name, value in inputs.items()}
 
-    def _cause(self, session: Session, run: Run, inputs: dict[str, str]) -> str:
+    def _cause(self, session: Session, context: Context, inputs: dict[str, str]) -> str:
         """Why the stored tables will not do; blank if they will."""
         stored = session.query("SELECT fingerprint, digest FROM core_steps WHERE step = $step", step=self.name)
-        if run.fresh is not None and run.fresh.task == self.name:
+        if context.is_rerun:
             return "a rerun asks for it"
         if stored.empty:
             return "no result is stored"
         earlier = json.loads(stored.fingerprint[0])
         if changed := [name for name, own in inputs.items() if earlier.get(name) != own]:
             return f"of a change in {', '.join(changed)}"
-        return "" if stored.digest[0] == self._digest(session, run) else "its stored tables were altered"
+        return "" if stored.digest[0] == self._digest(session, context) else "its stored tables were altered"
 
     def _rows_in(self, session: Session) -> str:
         tables = {name: f"raw_{name}" if name in DATASETS else name for name in self.reads}
@@ -109,21 +110,27 @@ class Step:
             inputs = inputs | {"the engines": "failed"}
         with context.run.warehouse.writing, context.session() as session:
             for table in self.writes:
-                session.replace(table, tables.get(table, pd.DataFrame()))
+                since = context.kept.since if table in context.kept.tables else ""
+                session.replace(table, tables.get(table, pd.DataFrame()), since)
             context.store_notes(session)
             record = {
                 "step": self.name,
                 "fingerprint": json.dumps(inputs),
-                "digest": self._digest(session, context.run),
+                "digest": self._digest(session, context),
             }
             session.query("DELETE FROM core_steps WHERE step = $step", step=self.name)
             session.append("core_steps", pd.DataFrame([record]))
+        for follow_up in context.once_stored:
+            follow_up()
         context.log(f"Rows out: {_counts({name: len(table) for name, table in tables.items()})}.")
 
-    def _digest(self, session: Session, run: Run) -> str:
-        digests = {table: session.digest(table) for table in self.writes}
-        run.digests.update(digests)
-        return fingerprint(list(digests.values()))
+    def _digest(self, session: Session, context: Context) -> str:
+        kept, digests = context.kept, context.run.digests
+        for table in self.writes:
+            since = kept.since if table in kept.tables else ""
+            earlier = {month: own for month, own in kept.tables.get(table, {}).items() if month < since}
+            digests[table] = earlier | session.digests(table, since)
+        return fingerprint([digests[table] for table in self.writes])
 
 
 def _counts(rows: Mapping[str, int]) -> str:

@@ -61,8 +61,7 @@ def _levels(run: Context) -> pd.DataFrame:
     """Months x industries, like for like, and missing where an industry is not covered."""
     linked = run.read("core_linked", "industry, month, CASE WHEN covered THEN estimate END AS estimate")
     linked = linked.pivot(index="month", columns="industry", values="estimate")
-    totals = run.read("core_totals").query("in_force").set_index(["industry", "month"])
-    levels = pd.DataFrame({code: like_for_like(linked[code], totals.loc[code]) for code in run.hierarchy.industries})
+    levels = like_for_like(linked[list(run.hierarchy.industries)], run.query("FROM core_totals WHERE in_force"))
     return levels.set_axis(pd.PeriodIndex(levels.index, freq="M"))
 
 
@@ -74,6 +73,8 @@ def _last_run(levels: pd.Series) -> pd.Series:
 def _unforeseen(run: Context, panel: Panel) -> Bools:
     """Units x months: the unit came or went in the month, and its row arrived after that month's advance was due."""
     spells, late = run.known("sample").dropna(subset="received"), np.zeros(panel.due.shape, dtype=bool)
+    if spells.empty:
+        return late
     due = pd.to_datetime([due_date(run.settings.calendar, month) for month in panel.months]).to_numpy()
     unit = positions(spells.unit_id, panel.units)
     for column, months in (("first_month", panel.months), ("last_month", panel.months - 1)):

@@ -9,11 +9,12 @@ from tillroll.methods.advance.deck import History
 from tillroll.methods.advance.errors import forecast_correlation
 from tillroll.methods.advance.estimate import Advance
 from tillroll.methods.advance.level import can_be_linked, whole_link
-from tillroll.methods.common import generator
+from tillroll.methods.common import generator, positions
 from tillroll.methods.editing.periods import conversion_draws
 from tillroll.methods.panel import Panel
 from tillroll.methods.sampling.design import sample_design
 from tillroll.runtime.context import Context, Job
+from tillroll.warehouse import sql
 
 STUDIED = 24  # the months from which `auto` chooses
 
@@ -40,8 +41,9 @@ class Links:
             "replicates": settings.variance.replicates,
             "seed": settings.seed,
         }
-        rows = panel.table.iloc[panel.row[deck, last]]
-        design, jobs = sample_design(rows.assign(weight=rows.advance_weight)), []
+        rows = self.run.query(sql("advance_design"), month=str(self.run.month))
+        rows = rows.iloc[positions(panel.units[deck], rows.unit_id)]
+        design, jobs = sample_design(rows), []
         for code, policy in policies.items():
             position = self.run.hierarchy.industries.index(code)
             own = {

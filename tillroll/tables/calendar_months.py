@@ -21,9 +21,9 @@ REACH = 11  # months between the first and the last of a period
 class CalendarReturns(Versions):
     """Adds to the rows `factor`, from the period to its own month, and `long`, for a period of several months."""
 
-    def __init__(self, run: Context, panel: Panel, first: pd.Period) -> None:
+    def __init__(self, run: Context, panel: Panel, first: pd.Period, surveyed: pd.PeriodIndex) -> None:
         super().__init__(run, "returns", panel.units, first - REACH)
-        self.run, self.panel, rows = run, panel, self.rows
+        self.run, self.panel, self.surveyed, rows = run, panel, surveyed, self.rows
         factor, long = np.ones(len(rows)), np.zeros(len(rows), dtype=bool)
         if len(given := np.flatnonzero(rows.period_start.notna() & rows.period_end.notna() & (self.unit >= 0))):
             own = rows.iloc[given]
@@ -39,7 +39,7 @@ class CalendarReturns(Versions):
 
         Where there is none, all days count alike.
         """
-        run, months = self.run, self.panel.months
+        run, months = self.run, self.surveyed
         days = pd.date_range((months[0] - 2 * REACH).start_time, (months[-1] + 2 * REACH).end_time)
         known = run.known("daily", run.timetable.revision_cutoff)
         known = known[known.date <= pd.Timestamp(run.timetable.revision_cutoff)]

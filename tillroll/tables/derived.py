@@ -1,6 +1,6 @@
 """The rows of series.csv: every industry and aggregate, as value and volume, in each form and measure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,10 +10,12 @@ import pandas as pd
 from tillroll.methods.common import Z90, Floats, Ints
 from tillroll.methods.replicated import LAGS, NOT_SIGNIFICANT, Replicated, join_flags
 from tillroll.methods.seasonal.measures import Part, added, figures
-from tillroll.methods.seasonal.spans import parts_of
+from tillroll.methods.seasonal.spans import Span, parts_of
+from tillroll.methods.seasonal.variance import Errors
 from tillroll.methods.volumes.chain import chain_weights, volume_scope
 from tillroll.methods.volumes.prices import whole_years
-from tillroll.runtime.context import Context
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.fingerprint import fingerprint
 from tillroll.tables.seasonal import Adjusted
 
 KEYS = ["industry", "month", "valuation", "adjustment", "measure"]
@@ -37,42 +39,73 @@ def derived_rows(
 ) -> pd.DataFrame:
     """`series` is by valuation and industry, and `price_flags` has industry, month and flag."""
     base_year = next(iter(run.read("core_base_year").year.tolist()), None)
-    months, tables, flags = next(iter(series["value"].values())).months, {}, list[str]()
+    months = next(iter(series["value"].values())).months
     priced = price_flags.pivot(index="month", columns="industry", values="flag")
     priced = priced.reindex(index=months.astype(str), columns=list(series["value"])).astype("str").fillna("")
-    for valuation, own in series.items():
-        made = {
-            (industry, form): _form(run, own[industry], industry, valuation, form, adjusted)
-            for industry in own
-            for form in forms
-        }
-        for code in run.hierarchy.codes:
-            members = run.hierarchy.members(code)
-            values, volumes = ([side[member] for member in members] for side in (series["value"], own))
-            scope = volume_scope(values, volumes)
-            chained = valuation == "volume" and len(members) > 1
-            weights = chain_weights(values, volumes, base_year) if chained else None
-            of_prices = [priced[member].tolist() for member in members if valuation == "volume"]
-            other_base = valuation == "volume" and base_year not in whole_years(months[scope > 0])
-            for form in forms if scope.any() else ():
-                rows = figures(_sum([made[member, form] for member in members], weights), months, scope, base_year)
-                aggregate = code in run.hierarchy.aggregates
-                by_month = _merged([*(made[member, form].flags for member in members), *of_prices], aggregate)
-                tables[code, valuation, form] = rows
-                flags += _flags(rows, scope, by_month, aggregate, other_base)
-    table = pd.concat(tables, names=["industry", "valuation", "adjustment", "position"])
-    return table.droplevel("position").reset_index().assign(flag=flags)
+    deriver = _Deriver(run, series, {code: own.tolist() for code, own in priced.items()}, adjusted, forms, base_year)
+    jobs = [
+        Job(code, {"valuation": valuation, "code": code}, deriver.key(valuation, code))
+        for valuation in series
+        for code in run.hierarchy.codes
+    ]
+    return pd.concat([own for own in run.compute(deriver.rows, jobs, "series") if len(own)], ignore_index=True)
 
 
-def _form(
-    run: Context, series: Replicated, industry: str, valuation: str, form: str, adjusted: Sequence[Adjusted]
-) -> Form:
-    as_it_is = industry in run.settings.seasonal.nonseasonal and form in ("calendar", "adjusted")
-    if form == "unadjusted" or as_it_is:
-        return Form([Part.unadjusted(series)], np.where(series.covered & as_it_is, "nonseasonal", "").tolist())
-    own = [one for one in adjusted if (one.industry, one.valuation) == (industry, valuation)]
-    spans = [(one.span, one.errors) for one in own if one.errors]
-    return Form(*parts_of(series, spans, form, run.settings.variance.irregular))
+class _Deriver:
+    """A code's rows rest on its own industries alone, so a change to one leaves the other codes' as they were."""
+
+    def __init__(
+        self,
+        run: Context,
+        series: Mapping[str, Mapping[str, Replicated]],
+        priced: Mapping[Hashable, list[str]],
+        adjusted: Sequence[Adjusted],
+        forms: Sequence[str],
+        base_year: int | None,
+    ) -> None:
+        self.run, self.series, self.priced, self.adjusted = run, series, priced, adjusted
+        self.forms, self.base_year = forms, base_year
+        self._made, self._digest = cache(self._form), cache(self._fingerprint)
+
+    def key(self, valuation: str, code: str) -> object:
+        members = self.run.hierarchy.members(code)
+        sources = [self._digest(own, member) for member in members for own in dict.fromkeys(["value", valuation])]
+        prices = [";".join(self.priced[member]) for member in members if valuation == "volume"]
+        return valuation, members, sources, prices, self.forms, self.base_year
+
+    def rows(self, valuation: str, code: str) -> pd.DataFrame:
+        members, aggregate = self.run.hierarchy.members(code), code in self.run.hierarchy.aggregates
+        values, volumes = ([self.series[own][member] for member in members] for own in ("value", valuation))
+        months, scope = values[0].months, volume_scope(values, volumes)
+        if not scope.any():
+            return pd.DataFrame()
+        chained = valuation == "volume" and len(members) > 1
+        weights = chain_weights(values, volumes, self.base_year) if chained else None
+        of_prices = [self.priced[member] for member in members if valuation == "volume"]
+        other_base = valuation == "volume" and self.base_year not in whole_years(months[scope > 0])
+        tables, flags = [], list[str]()
+        for form in self.forms:
+            made = [self._made(valuation, member, form) for member in members]
+            tables.append(figures(_sum(made, weights), months, scope, self.base_year))
+            by_month = _merged([*(own.flags for own in made), *of_prices], aggregate)
+            flags += _flags(tables[-1], scope, by_month, aggregate, other_base)
+        form_of = np.repeat(self.forms, [len(own) for own in tables])
+        return pd.concat(tables).assign(industry=code, valuation=valuation, adjustment=form_of, flag=flags)
+
+    def _spans(self, valuation: str, industry: str) -> list[tuple[Span, Errors]]:
+        own = (one for one in self.adjusted if (one.industry, one.valuation) == (industry, valuation))
+        return [(one.span, one.errors) for one in own if one.errors]
+
+    def _fingerprint(self, valuation: str, industry: str) -> str:
+        fits = [(span.rows, errors.fit, errors.rerun) for span, errors in self._spans(valuation, industry)]
+        return fingerprint(self.series[valuation][industry], fits)
+
+    def _form(self, valuation: str, industry: str, form: str) -> Form:
+        series, settings = self.series[valuation][industry], self.run.settings
+        as_it_is = industry in settings.seasonal.nonseasonal and form in ("calendar", "adjusted")
+        if form == "unadjusted" or as_it_is:
+            return Form([Part.unadjusted(series)], np.where(series.covered & as_it_is, "nonseasonal", "").tolist())
+        return Form(*parts_of(series, self._spans(valuation, industry), form, settings.variance.irregular))
 
 
 def _sum(members: Sequence[Form], weights: Floats | None) -> Part:

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from tillroll.tables.edit_sheet import SAME
-from tillroll.tables.edited_units import EditedUnits
 
 KEY = ["unit_id", "month"]
 
 
-def edit_cases(edited: EditedUnits, first_open: str) -> pd.DataFrame:
-    """The rows of `core_cases`: undecided ones of the open months, and returns that follow a decision."""
-    table, overrides = edited.table, edited.overrides
+def edit_cases(table: pd.DataFrame, found: pd.DataFrame, overrides: pd.DataFrame, first_open: str) -> pd.DataFrame:
+    """The rows of `core_cases`: undecided ones of the open months, and returns that follow a decision.
+
+    `table` has rows of `core_edited`, and `found` the successions that were not declared.
+    """
     recent = table.month.isin([month for month in table.month.unique() if month >= first_open])
     units = table[recent & table.in_force & (table.override == "")].astype(dict.fromkeys(KEY, "str"))
-    found = edited.successions[~edited.successions.declared]
     merged = units.merge(found.rename(columns={"unit_id": "predecessor", "successor_id": "unit_id"}))
     overtaken = overrides[(overrides.action == "replace") & overrides.follows]
     overtaken = overtaken[(overtaken.sales - overtaken.value).abs() > SAME * overtaken.sales.abs()]

@@ -14,7 +14,7 @@ from tillroll.methods.editing.successions import Turnover
 from tillroll.methods.panel import Panel
 from tillroll.methods.sampling.design import CERTAIN
 from tillroll.runtime.context import Context
-from tillroll.tables.calendar_months import CalendarReturns
+from tillroll.tables.calendar_months import REACH, CalendarReturns
 from tillroll.tables.versions import Versions
 from tillroll.timetable import due_date
 
@@ -28,14 +28,21 @@ SAME = 0.01  # a return this near an analyst's value bears it out
 
 
 @dataclass(frozen=True)
+class Recent:
+    """The last months of those edited so far, as units x months."""
+
+    taken: Floats  # sales before the edits
+    past: Floats  # and after them, as the units hold them after the successions
+
+
+@dataclass(frozen=True)
 class Block:
     """Consecutive months: a matrix for each column of `core_edited`, with texts numbered by LABELS, and all else."""
 
     columns: dict[str, NDArray]
     late: pd.DataFrame
     successions: pd.DataFrame
-    taken: Floats  # each month's sales before the edits
-    past: Floats
+    recent: Recent
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class Sheet:
     declared: pd.DataFrame  # successions
     doubtful: pd.DataFrame  # the unit-months that end a file which may be cut short
 
-    def edited(self, span: slice, returns: CalendarReturns, overrides: pd.DataFrame, earlier: Block | None) -> Block:
+    def edited(self, span: slice, returns: CalendarReturns, overrides: pd.DataFrame, earlier: Recent | None) -> Block:
         run, panel, months = self.run, self.panel, self.panel.months[span]
         due, cutoffs = panel.due[:, span], run.timetable.cutoffs(months)
         found = returns.found(cutoffs)
@@ -71,9 +78,11 @@ class Sheet:
         result = self._edit(span, values, decided, tax, np.dstack(following), earlier)
         failed = np.where(np.isnan(factor) & ~decided & ~spread, "period", result.failed)
 
-        edits = LABELS["edit"].astype(object).get_indexer(failed.ravel()).reshape(failed.shape).astype(np.int8)
+        edits, marked = np.zeros(failed.shape, dtype=np.int8), failed.astype(bool)
+        edits[marked] = LABELS["edit"].get_indexer(failed[marked])
         confirmed = self._marked(overrides[(overrides.action == "confirm") & ~overrides.follows], span)
-        sources = [np.isnan(result.values), replaced, failed == "thousandfold", spread, factor != 1, result.succeeded]
+        rescaled = edits == LABELS["edit"].get_loc("thousandfold")
+        sources = [np.isnan(result.values), replaced, rescaled, spread, factor != 1, result.succeeded]
         deadlines = {m: run.as_of if m == run.month else due_date(run.settings.calendar, m) for m in months}
         columns = {
             "reported": reported,
@@ -91,10 +100,11 @@ class Sheet:
             "next_tax": taxes.values("tax", taxes.found(later[0])),
         }
         late = self._late(returns, months, returned, due & ~decided)
-        return Block(columns, late, self._named(result.successions, months), taken, result.past)
+        taken = np.hstack([*([earlier.taken] if earlier else []), taken[:, -REACH:]])[:, -REACH:]
+        return Block(columns, late, self._named(result.successions, months), Recent(taken, result.past))
 
     def _edit(
-        self, span: slice, values: Floats, decided: Bools, tax: Floats, later: Floats, earlier: Block | None
+        self, span: slice, values: Floats, decided: Bools, tax: Floats, later: Floats, earlier: Recent | None
     ) -> Edited:
         panel, settings = self.panel, self.run.settings.edits
         weight, doubtful = panel.weight[:, span], self._marked(self.doubtful, span)

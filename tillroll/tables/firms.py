@@ -5,6 +5,7 @@ import pandas as pd
 
 from tillroll.methods.common import Bools
 from tillroll.methods.disclosure.figures import NATION
+from tillroll.methods.disclosure.margins import area_margins
 from tillroll.methods.disclosure.reader import Survey
 from tillroll.runtime.context import Context
 from tillroll.schemas.settings.disclosure import LISTED_FIRMS
@@ -20,7 +21,9 @@ def survey_of(run: Context, national: pd.DataFrame) -> Survey:
     scale = (firms.estimate / firms.weighted).abs().where(np.isclose(firms.weighted.abs(), firms["size"]), 1)
     firms = firms.assign(area=NATION, sales=firms.sales * scale, size=firms["size"] * scale)
     by_area = run.read("core_state_firms")
-    listed = pd.concat([firms[by_area.columns], by_area.assign(sales=by_area.sales.abs())], ignore_index=True)
+    cell, sales = by_area.groupby([*CELL, "area"]).ngroup().to_numpy(), by_area.sales.abs().to_numpy()
+    by_area = by_area.assign(sales=sales, margin=area_margins(cell, sales, by_area.pop("held").to_numpy(float)))
+    listed = pd.concat([firms.assign(margin=0.0)[by_area.columns], by_area], ignore_index=True)
     return Survey(
         run.hierarchy,
         listed.assign(waived=_waived(listed, run.known("waivers"))),

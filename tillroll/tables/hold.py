@@ -92,9 +92,11 @@ def _figures(run: Context, basis: Basis) -> pd.DataFrame:
 
 def _summed(hierarchy: Hierarchy, levels: pd.DataFrame) -> pd.DataFrame:
     """With a column for each aggregate."""
-    return pd.DataFrame(
-        {code: levels[list(hierarchy.members(code))].sum(axis=1, min_count=1) for code in hierarchy.codes}
-    )
+    values, sums = levels[list(hierarchy.industries)].to_numpy(float), []
+    for code in hierarchy.codes:
+        own = values[:, [hierarchy.industries.index(member) for member in hierarchy.members(code)]]
+        sums.append(np.where(np.isnan(own).all(axis=1), np.nan, np.nansum(own, axis=1)))
+    return pd.DataFrame(np.column_stack(sums), levels.index, list(hierarchy.codes))
 
 
 def _moves(basis: Basis, figures: pd.DataFrame, cause: str, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:

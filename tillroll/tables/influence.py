@@ -1,12 +1,55 @@
-"""The tables in which the treatment of influential values is kept and shown."""
+"""Treats a stretch of months, and lays out the tables in which the treatment is kept and shown."""
 
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.influential.months import ALONE, Treated
-from tillroll.methods.influential.treatment import Policy
+from tillroll.methods.influential.months import ALONE, Memory, Treated
+from tillroll.methods.influential.treatment import Policy, mse_curve
+from tillroll.methods.panel import Panel
+from tillroll.runtime.context import Context, Job
+from tillroll.runtime.step import Tables
+from tillroll.runtime.stretches import Stretch
 
+COLUMNS = (
+    "sample_id, unit_id, industry, month, advance_weight, weight, in_force, edited, tax, next_1, next_2, "
+    "override IN ('', 'confirm') AS free"
+)
 SUMMARY = ["industry", "month", "method", "status", "units", "removed", "total", "slope", "threshold"]
+BY_MONTH = ("core_treated", "core_influence", "core_influence_units")
+
+
+def treated_tables(run: Context, stretch: Stretch, memory: Memory | None) -> tuple[Tables, Memory]:
+    """The tables in BY_MONTH, and `core_influence_curves` for the preliminary month."""
+    table = run.query(f"SELECT {COLUMNS} FROM core_edited WHERE {stretch.sql}")
+    panel = Panel.of(table, stretch.periods, run.read("core_successions"), units=memory.units if memory else None)
+    weight = table.weight.where(table.month != str(run.month), table.advance_weight).to_numpy()
+    policies = {code: Policy(**run.settings.influential.of(code)) for code in panel.industries}
+    links = set(panel.cells[1][~table.in_force].tolist())
+    if memory is None and meets_history(run, stretch.months[0]):
+        links.add(0)
+    preliminary = (run.month - 1 - panel.months[0]).n
+    treated = Treated(panel, weight, policies, preliminary, links, memory)
+
+    rows = treated_rows(treated, policies)
+    run.log(f"Treated {(rows.treatment != '').sum():,} values of {stretch.months[0]} to {stretch.months[-1]}.")
+    tables = dict(zip(BY_MONTH, (rows, summary(treated, policies), listed_units(treated, preliminary)), strict=True))
+    return tables | {"core_influence_curves": _curves(run, treated, policies, preliminary)}, treated.memory
+
+
+def meets_history(run: Context, first: str) -> bool:
+    return first in set(run.known("history").month)
+
+
+def _curves(run: Context, treated: Treated, policies: dict[str, Policy], month: int) -> pd.DataFrame:
+    columns, jobs = {"y": treated.y, "x": treated.x, "weight": treated.weight}, []
+    for own in (own for own in treated.findings if own.month == month and own.in_force):
+        arrays = {name: column[own.rows] for name, column in columns.items()}
+        jobs.append(Job(own.industry, arrays | {"policy": policies[own.industry]}))
+    curves = [
+        pd.DataFrame({"industry": job.industry, "phi": curve.index.astype(float), "mse": curve.to_numpy()})
+        for job, curve in zip(jobs, run.compute(mse_curve, jobs, "curves"), strict=True)
+    ]
+    return pd.concat(curves) if curves else pd.DataFrame()
 
 
 def treated_rows(treated: Treated, policies: dict[str, Policy]) -> pd.DataFrame:

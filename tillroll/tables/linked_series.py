@@ -2,25 +2,28 @@
 
 import pandas as pd
 
-from tillroll.methods.estimation.series import Segment, linked_samples, with_history
-from tillroll.methods.panel import Panel
+from tillroll.methods.estimation.series import linked_samples, with_history
 from tillroll.runtime.context import Context
+from tillroll.tables.sample_totals import Estimated
 
 
-def linked_series(run: Context, panel: Panel, segments: list[list[Segment]], totals: pd.DataFrame) -> pd.DataFrame:
-    """`segments` has each sample's, by industry. The release's own month is left to the advance, unless it is alone."""
+def linked_series(run: Context, samples: list[Estimated], totals: pd.DataFrame) -> pd.DataFrame:
+    """The release's own month is left to the advance, unless it is alone."""
+    surveyed = pd.period_range(min(sample.months[0] for sample in samples), run.month)
     known, settings = run.known("history").dropna(subset="sales"), run.settings.estimation
     known = known[known.industry.isin(run.hierarchy.industries)]
-    months = pd.period_range(min([str(panel.months[0]), *known.month.unique()]), run.month, freq="M")
+    months = pd.period_range(min([str(surveyed[0]), *known.month.unique()]), run.month, freq="M")
     history = known.pivot(index="month", columns="industry", values="sales")
     history = history.reindex(index=months.astype(str), columns=run.hierarchy.industries).astype(float)
 
     parts = []
     for industry in run.hierarchy.industries:
-        own = [sample[panel.industries.get_loc(industry)] for sample in segments]
+        own = [
+            sample.segments[industry].within(surveyed.get_loc(sample.months[0]), len(surveyed)) for sample in samples
+        ]
         linear = settings.link_variance == "linear"
         columns, covered, by_difference = linked_samples(own, tau=settings.tau, lam=settings.lam, linear=linear)
-        for month in panel.months[by_difference]:
+        for month in surveyed[by_difference]:
             run.note(f"A sample has no sales in {month}, so the link is by difference.", "warning", industry)
         series = with_history(months, columns, covered, history[industry].to_numpy())
         if history[industry].iloc[: series.covered.argmax()].count():
@@ -29,11 +32,11 @@ def linked_series(run: Context, panel: Panel, segments: list[list[Segment]], tot
         parts.append(series.rows().assign(industry=industry))
     linked = pd.concat(parts, ignore_index=True)
     linked = linked[linked.month >= linked.month[linked.covered].min()]
-    if len(panel.months) > 1:
+    if len(surveyed) > 1:
         linked = linked[linked.month < str(run.month)]
     _note_coverage(run, linked, known.empty)
 
-    stages = {str(month): run.timetable.stage(month) for month in panel.months}
+    stages = {str(month): run.timetable.stage(month) for month in surveyed}
     linked = linked.merge(totals.loc[totals.in_force, ["industry", "month", "flag"]], how="left")
     return linked.assign(stage=linked.month.map(stages).fillna("history"), flag=linked.flag.fillna(""))
 

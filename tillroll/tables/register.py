@@ -63,7 +63,12 @@ class Register:
         store, self.store_ids = pd.factorize(rows.pop("establishment_id"))
         firm, listed = pd.factorize(rows.pop("firm_id"))
         sampled = pd.Index(run.query("SELECT DISTINCT firm_id FROM core_units ORDER BY ALL").firm_id)
-        self.firm_ids = listed.append(sampled[positions(sampled, listed) < 0])
+        place = positions(listed, sampled)  # this way round, the table to look in is the small one
+        numbers = np.full(len(sampled), -1)
+        numbers[place[place >= 0]] = np.flatnonzero(place >= 0)
+        self.firm_ids = listed.append(sampled[numbers < 0])
+        numbers[numbers < 0] = np.arange(len(listed), len(self.firm_ids))
+        self._sampled = pd.Series(numbers, sampled)
         self.rows = rows.assign(firm=firm.astype(np.int32)).set_axis(store.astype(np.int32))
         self.in_panel = positions(self.firm_ids, run.known("panel_firms").firm_id) >= 0
 
@@ -98,7 +103,7 @@ class Register:
         reporter = np.append(reporters.links.reporter.to_numpy(), -1)[link]
 
         # A firm with one unit that has no stores, and stores that have no unit, is classified differently in the two.
-        idle = np.setdiff1d(reporters.links.reporter, np.append(reporter[reporter >= 0], -1))
+        idle = np.setdiff1d(reporters.links.reporter, np.append(pd.unique(reporter), -1))
         idle = idle[np.bincount(stores.i, minlength=len(self.industries))[i[idle]] > 0]
         idle = idle[~pd.Series(firm[idle]).duplicated(keep=False).to_numpy()]
         claimant = np.full(len(self.firm_ids), -1)
@@ -114,4 +119,5 @@ class Register:
         )
 
     def _numbers(self, keys: pd.DataFrame) -> tuple[Ints, Ints]:
-        return positions(keys.firm_id, self.firm_ids), positions(keys.industry, self.industries)
+        firm = self._sampled.to_numpy()[positions(keys.firm_id, self._sampled.index)]
+        return firm, positions(keys.industry, self.industries)

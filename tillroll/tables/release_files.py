@@ -23,8 +23,8 @@ from tillroll.releases import Version, current_versions
 from tillroll.runtime.context import Context, Job
 from tillroll.schemas.settings import preset_folder
 from tillroll.tables import vintages
+from tillroll.tables.release_units import release_units
 from tillroll.timetable import REVISIONS, due_date
-from tillroll.warehouse import sql
 
 NATIONAL = ["industry", "month", "stage", "adjustment", "measure", "estimate", "se"]
 STATE = ["industry", "area", "month", "measure", "estimate", "se", "coverage"]
@@ -76,7 +76,9 @@ def public_table(figures: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 def table_files(run: Context, figures: Figures, public: Public) -> tuple[Figures, dict[str, Any]]:
     """The figures with the table of units, and the CSV files by whose content two results are told apart."""
-    units = run.query(sql("release_units"), release=str(run.month), since=str(run.month - REVISIONS))[UNITS]
+    units = release_units(
+        run, ", ".join(own for own in UNITS if own not in ("weight", "value")), str(run.month - REVISIONS)
+    )[UNITS]
     tables = {"internal/units.csv": units, "internal/review.csv": run.read("core_review")}
     for name, shown in (("national", public.national), ("state", public.state), ("series", public.series)):
         if len(shown):

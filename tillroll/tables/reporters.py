@@ -23,15 +23,21 @@ class Reporters:
     links: pd.DataFrame
 
 
-def reporters(run: Context, month: pd.Period, edition: pd.Period | None) -> Reporters:
-    """`edition` is that of the register which the month uses."""
-    rows = run.query(sql("state_units"), month=str(month))
-    cv = (rows.pop("value_se") / rows.value.abs()).fillna(IMPUTED_CV).clip(upper=MOST_CV)
-    successions = run.query("FROM core_successions WHERE month <= $month", month=str(month))
-    named = pd.DataFrame({"unit_id": pd.concat([successions.unit_id, successions.successor_id]).astype("str")})
-    keys = run.query(sql("state_unit_keys"), month=str(month), named=named)
-    rows = rows.assign(value_cv=np.where(rows.reported, 0, cv))
-    return Reporters(rows, links(rows, keys, successions, str(edition or "")))
+class Reporting:
+    """Reads once the few units that have changed their firm or industry, or taken part in a succession."""
+
+    def __init__(self, run: Context) -> None:
+        self.run, self.successions, self.changed = run, run.read("core_successions"), run.query(sql("state_changed"))
+
+    def of(self, month: pd.Period, edition: pd.Period | None) -> Reporters:
+        """`edition` is that of the register which the month uses."""
+        rows = self.run.query(sql("state_units"), month=str(month))
+        cv = (rows.pop("value_se") / rows.value.abs()).fillna(IMPUTED_CV).clip(upper=MOST_CV)
+        successions = self.successions[self.successions.month <= str(month)]
+        named = pd.DataFrame({"unit_id": pd.concat([successions.unit_id, successions.successor_id]).astype("str")})
+        keys = self.run.query(sql("state_unit_keys"), month=str(month), named=named, changed=self.changed)
+        rows = rows.assign(value_cv=np.where(rows.reported, 0, cv))
+        return Reporters(rows, links(rows, keys, successions, str(edition or "")))
 
 
 def links(rows: pd.DataFrame, keys: pd.DataFrame, successions: pd.DataFrame, edition: str) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """From the imputed unit-months to each sample's totals, and the table that holds them."""
 
-from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -12,52 +11,111 @@ from tillroll.methods.estimation.by_design import Sample
 from tillroll.methods.estimation.replicates import Task, industry_replicates
 from tillroll.methods.estimation.series import Segment
 from tillroll.methods.estimation.totals import TaxGroup, Totals, sample_totals
+from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.imputation.error import Redo
 from tillroll.methods.panel import Panel
 from tillroll.methods.replicated import standard_error
 from tillroll.methods.sampling.design import seated_design
 from tillroll.methods.sampling.seats import seat_rows, seating
 from tillroll.runtime.context import Context, Job
+from tillroll.tables.sample_moves import sample_moves
+from tillroll.warehouse import sql
 
 COLUMNS = (
     "sample_id, unit_id, firm_id, industry, stratum, month, weight, in_force, value, in_base, imputation_se, "
     "excess, tax, tax_removed, source IN ('converted', 'spread') AS converted, source = 'override' AS decided, "
     "CASE WHEN edited IS NOT NULL THEN value END AS observed"
 )
+BY_MONTH = ("core_units", "core_imputation_rules", "core_successions")
 
 
-def totals_by_sample(run: Context, panel: Panel) -> Iterator[tuple[pd.DataFrame, list[Segment]]]:
-    """For each sample in order: its rows of `core_totals`, and each industry's segment of the series."""
-    spells, rules, groups = run.known("sample"), run.read("core_imputation_rules"), _tax_groups(run, panel)
-    draws = conversion_draws(run.settings.seed, panel.months, run.settings.variance.replicates)
-    for name, own in panel.samples().items():
-        sample = _sample(run, own, spells[spells.sample_id == name], rules[rules.sample_id == name])
-        totals = _totals(run, name, sample, groups)
-        cv = conversion_cv(own, own.spread("observed"), own.spread("in_base", False), own.spread("converted", False))
-        noise = cv[..., None] * draws
-        if run.settings.estimation.pool:
-            streams = (generator(run.settings.seed, "unseen", name, code) for code in panel.industries)
-            noise += totals.unseen_cv[..., None] * np.array([random.standard_normal(draws.shape) for random in streams])
-        totals = replace(totals, replicates=totals.replicates * (1 + noise))
-        columns, in_force = np.dstack([totals.estimate, totals.replicates]), own.in_force.sum(axis=0) > 0
-        parts = zip(columns, own.covered, totals.excess * totals.factor, strict=True)
-        segments = [Segment(columns, covered, in_force, excess) for columns, covered, excess in parts]
-        yield _table(own, totals, groups, cv).assign(sample_id=name), segments
+@dataclass(frozen=True)
+class Estimated:
+    """One sample in its own months: its rows of `core_totals` and `core_sample_moves`, and each industry's segment."""
+
+    months: pd.PeriodIndex
+    totals: pd.DataFrame
+    moves: pd.DataFrame
+    segments: dict[str, Segment]
+    notes: list[str]
 
 
-def _sample(run: Context, panel: Panel, spells: pd.DataFrame, rules: pd.DataFrame) -> Sample:
-    """The design is that of the whole sample, whose firms belong to their strata even when dead or unborn."""
-    seats, rows = seating(spells), panel.table[panel.shown]
-    design, seat = seated_design(seats), np.zeros(len(panel.table), dtype=int)
-    seat[panel.shown] = seat_rows(seats, rows, rows.month)
-    for stratum in sorted(design.collapsed.keys() & set(rows.stratum.unique()), key=list(design.collapsed).index):
-        name, fate = spells.sample_id.iloc[0], design.collapsed[stratum]
-        run.note(f"Stratum {stratum} of sample {name} has one sampled firm. For variances it is {fate}.")
-    rules = rules.assign(
-        month=panel.months.astype(str).get_indexer(rules.month), industry=panel.industries.get_indexer(rules.industry)
+def estimated_samples(run: Context) -> list[Estimated]:
+    """In order. A sample whose months are all as they were, as an ended one's are, is not worked out again."""
+    spans = run.query(sql("sample_months"))
+    months = pd.period_range(spans.first_month.min(), spans.last_month.max(), freq="M")
+    industries = pd.Index(run.query("SELECT DISTINCT industry FROM core_units ORDER BY ALL").industry)
+    spells, groups = run.known("sample"), _tax_groups(run, industries, months)
+    digests, found = [run.digests(table) for table in BY_MONTH], []
+    for name, first, last in spans.itertuples(index=False):  # one at a time, to bound the memory
+        span = months.slice_indexer(first, last)
+        arguments = {
+            "name": name,
+            "months": months[: span.stop],
+            "first": span.start,
+            "industries": industries,
+            "spells": spells[spells.sample_id == name].reset_index(drop=True),
+            "groups": [replace(own, totals=own.totals[span]) for own in groups],
+        }
+        rows = [{month: own for month, own in table.items() if first <= month <= last} for table in digests]
+        found += run.compute(_estimated, [Job(TOTAL, arguments | {"run": run}, (arguments, rows))], f"sample {name}")
+    return found
+
+
+def _estimated(
+    run: Context,
+    name: str,
+    months: pd.PeriodIndex,
+    first: int,
+    industries: pd.Index,
+    spells: pd.DataFrame,
+    groups: list[TaxGroup],
+) -> Estimated:
+    """`months` are the survey's up to the sample's last, and `first` is the position of its first."""
+    settings, successions = run.settings, run.read("core_successions")
+    table, rules = (
+        run.query(f"SELECT {columns} FROM {own} WHERE sample_id = $name", name=name)
+        for columns, own in ((COLUMNS, "core_units"), ("*", "core_imputation_rules"))
     )
-    redos = [Redo(*row) for row in rules[[own.name for own in fields(Redo)]].itertuples(index=False)]
-    return Sample(panel, replace(design, firm_of=design.firm_of[seat]), seats.rotating.to_numpy(bool)[seat], redos)
+    named = pd.Index(pd.concat([successions.unit_id, successions.successor_id]), dtype="str")
+    panel = Panel.of(table, months[first:], successions, units=named, industries=industries)
+    sample, notes = _sample(panel, spells, rules)
+    totals = _totals(run, name, sample, groups)
+
+    observed, base = panel.spread("observed"), panel.spread("in_base", False)
+    cv = conversion_cv(panel, observed, base, panel.spread("converted", False))
+    noise = cv[..., None] * conversion_draws(settings.seed, panel.months, settings.variance.replicates)
+    if settings.estimation.pool:
+        streams = (generator(settings.seed, "unseen", name, code) for code in industries)
+        draws = [random.standard_normal((len(months), settings.variance.replicates))[first:] for random in streams]
+        noise += totals.unseen_cv[..., None] * np.array(draws)
+    totals = replace(totals, replicates=totals.replicates * (1 + noise))
+    columns, in_force = np.dstack([totals.estimate, totals.replicates]), panel.in_force.any(axis=0)
+    parts = zip(industries, columns, panel.covered, totals.excess * totals.factor, strict=True)
+    segments = {code: Segment(columns, covered, in_force, excess) for code, columns, covered, excess in parts}
+    rows = _table(panel, totals, groups, cv).assign(sample_id=name)
+    return Estimated(panel.months, rows, sample_moves(panel), segments, notes)
+
+
+def _sample(panel: Panel, spells: pd.DataFrame, rules: pd.DataFrame) -> tuple[Sample, list[str]]:
+    """The design is that of the whole sample, whose firms belong to their strata even when dead or unborn."""
+    seats, rows = seating(spells), panel.table
+    design, seat, strata = seated_design(seats), seat_rows(seats, rows, rows.month), set(rows.stratum.unique())
+    notes = [
+        f"Stratum {stratum} of sample {spells.sample_id.iloc[0]} has one sampled firm. For variances it is {fate}."
+        for stratum, fate in design.collapsed.items()
+        if stratum in strata
+    ]
+    month = panel.months.astype(str).get_indexer(rules.month)
+    first_row = np.searchsorted(panel.cells[1], month)
+    rules = rules.assign(month=month, industry=panel.industries.get_indexer(rules.industry))
+    stored = (Redo(*row) for row in rules[[own.name for own in fields(Redo)]].itertuples(index=False))
+    redos = [
+        replace(redo, targets=redo.targets + first, donors=redo.donors + first)
+        for redo, first in zip(stored, first_row, strict=True)
+    ]
+    rotating = seats.rotating.to_numpy(bool)[seat]
+    return Sample(panel, replace(design, firm_of=design.firm_of[seat]), rotating, redos), notes
 
 
 def _totals(run: Context, name: str, sample: Sample, groups: list[TaxGroup]) -> Totals:
@@ -78,19 +136,17 @@ def _totals(run: Context, name: str, sample: Sample, groups: list[TaxGroup]) -> 
     return sample_totals(sample, groups, replicate, keep=settings.estimation.carry, smooth=settings.estimation.smooth)
 
 
-def _tax_groups(run: Context, panel: Panel) -> list[TaxGroup]:
+def _tax_groups(run: Context, industries: pd.Index, months: pd.PeriodIndex) -> list[TaxGroup]:
     """Each industry that has tax totals, then each aggregate that has them and whose industries do not."""
     if not run.settings.estimation.calibrate:
         return []
-    known = run.known_by_month("tax_totals", panel.months).dropna(subset="tax")
+    known = run.known_by_month("tax_totals", months).dropna(subset="tax")
     groups, taken = [], set[str]()
     for code in sorted(run.hierarchy.codes, key=lambda code: len(run.hierarchy.members(code))):
         members, totals = run.hierarchy.members(code), known[known.industry == code].set_index("month").tax
         if len(totals) and taken.isdisjoint(members):
             taken.update(members)
-            groups.append(
-                TaxGroup(panel.industries.get_indexer(members), totals.reindex(panel.months.astype(str)).to_numpy())
-            )
+            groups.append(TaxGroup(industries.get_indexer(members), totals.reindex(months.astype(str)).to_numpy()))
         elif len(totals):
             run.note(
                 f"The tax totals of {code} are not used, because some of its industries have their own.", "warning"

@@ -1,7 +1,8 @@
 """Lays out each state industry's stores for a month and its base, with all that is known of them but the returns."""
 
+import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from tillroll.methods.state.sizing import Pair, sized, units_of
 from tillroll.runtime.context import Context, Job
 from tillroll.runtime.fingerprint import fingerprint
 from tillroll.tables.register import Outline, Register, frame_outline
-from tillroll.tables.reporters import KEY, Reporters, reporters
+from tillroll.tables.reporters import KEY, Reporters, Reporting
 from tillroll.tables.third_party import DATA, Edit, ThirdParty, looked_at, third_party_digests
 from tillroll.warehouse import sql
 
@@ -32,11 +33,11 @@ class Month:
 
 @dataclass(frozen=True)
 class Layout:
-    """`firm_ids` names the stores' firms, and `edits` are those of each state industry and month."""
+    """One state industry. `firm_ids` names the numbers of its stores' firms, and `edits` are those of each month."""
 
-    pairs: list[Pair]
-    firm_ids: pd.Index
-    edits: dict[tuple[str, pd.Period], list[Edit]]
+    pair: Pair
+    firm_ids: pd.Series
+    edits: dict[pd.Period, list[Edit]]
 
 
 def outline_of(run: Context) -> Outline:
@@ -48,9 +49,11 @@ def spans_of(run: Context, outline: Outline, codes: Sequence[str]) -> list[list[
     totals = run.query(sql("state_totals")).set_index("industry")
     totals = totals[totals.index.isin([industry for code in codes for industry in run.hierarchy.members(code)])]
 
+    reporters = Reporting(run)
+
     def of(month: pd.Period) -> Month:
         figures = totals.loc[totals.month == str(month), ["estimate", "se"]]
-        return Month(month, reporters(run, month, outline.edition(month)), figures)
+        return Month(month, reporters.of(month, outline.edition(month)), figures)
 
     months, covered = pd.period_range(end=run.month - 1, periods=run.settings.state.months), set(totals.month)
     return [
@@ -66,6 +69,8 @@ class Layouts:
     outline: Outline
     codes: Sequence[str]
     months: Sequence[pd.Period]
+    _turn: threading.Lock = field(default_factory=threading.Lock)
+    _latest: dict[str, dict[str, Layout]] = field(default_factory=dict)  # by key, and then by code
 
     def key(self, span: Sequence[Month]) -> str:
         """Stands for the content of all that a layout is made from, whichever release asks for it."""
@@ -76,16 +81,29 @@ class Layouts:
             self.outline.areas,
             self.outline.used_by(months[0]),
             digests[digests.month.isin(looked_at(months).astype(str))],
-            self.run.known("panel_firms").firm_id,
+            self._panel_firms,
             [(own.month, own.totals.index, own.reporters.rows[KEY], own.reporters.links) for own in span],
             span[-1].reporters.rows.arrived,
         )
 
-    def of(self, span: Sequence[Month], key: str) -> Layout:
+    def of(self, span: Sequence[Month], key: str, code: str) -> Layout:
+        """State industries are laid out together, because they share what their areas show, and kept apart."""
+
+        def own() -> Layout:
+            with self._turn:
+                if key not in self._latest:
+                    self._latest.clear()
+                    self._latest[key] = self._laid_out(span)
+                return self._latest[key].pop(code)
+
         month = span[0].month
         if self.outline.used_by(month).groupby("valid_from", dropna=False).listed.sum().max() > KEPT_STORES:
-            return self._laid_out(span)
-        return self.run.compute(self._laid_out, [Job(TOTAL, {"span": span}, key)], f"stores of {month}")[0]
+            return own()
+        return self.run.compute(own, [Job(code, {}, key)], f"stores of {code} in {month}")[0]
+
+    @cached_property
+    def _panel_firms(self) -> pd.Series:
+        return self.run.known("panel_firms").firm_id
 
     @cached_property
     def _digests(self) -> pd.DataFrame:
@@ -104,7 +122,7 @@ class Layouts:
     def _third_party(self) -> ThirdParty:
         return ThirdParty(self.run, self._register, self._with_bases)
 
-    def _laid_out(self, span: Sequence[Month]) -> Layout:
+    def _laid_out(self, span: Sequence[Month]) -> dict[str, Layout]:
         log_payroll = self._register.log_payroll(span[0].month)
         pairs, edits = {code: list[Cell]() for code in self.codes}, {}
         for month in span:
@@ -114,18 +132,22 @@ class Layouts:
             for code, (cell, own) in self._cells(listed, month).items():
                 pairs[code].append(cell)
                 edits[code, month.month] = own
-        cells = sized([pair for pair in pairs.values() if pair], best=self.run.settings.state.method == "best")
-        return Layout(cells, self._register.firm_ids, edits)
+        layouts = {}
+        for pair in sized([pair for pair in pairs.values() if pair], best=self.run.settings.state.method == "best"):
+            code, firms = pair[0].code, pd.unique(np.concatenate([cell.stores.firm for cell in pair]))
+            named = pd.Series(self._register.firm_ids[firms], firms)
+            layouts[code] = Layout(pair, named, {cell.month: edits[code, cell.month] for cell in pair})
+        return layouts
 
     def _cells(self, listed: pd.DataFrame, month: Month) -> Mapping[str, tuple[Cell, list[Edit]]]:
         """Each state industry that has a figure in the month, with the edits of its third-party data."""
-        cells, industries = {}, self._register.industries
+        cells, industries, industry = {}, self._register.industries, listed.i.to_numpy()
         for code in self.codes:
             members = self.run.hierarchy.members(code)
             if not month.totals.index.isin(members).any():
                 continue
             place = np.where(industries.isin(month.totals.index), pd.Index(members).get_indexer(industries), -1)
-            stores = listed[place[listed.i] >= 0]
+            stores = listed.take(np.flatnonzero((place >= 0)[industry]))
             panel = self._third_party.panel(stores, members, month.month)
             stores = stores.assign(in_panel=panel.holds, d=place[stores.i].astype(np.int32))[stores.open]
             if stores.empty:

@@ -10,7 +10,6 @@ import pandas as pd
 from tillroll.engines.stan import Engine
 from tillroll.errors import Refusal
 from tillroll.methods.common import Floats, derive_seed
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.state.cells import Cell, Part, area_sums
 from tillroll.methods.state.model import StoreModel, can_be_fitted, fit_stores, icar_basis
 from tillroll.methods.state.sizing import Pair
@@ -45,9 +44,9 @@ def stacked(parts: Sequence[Mapping[str, pd.DataFrame]]) -> Rows:
 
 @dataclass(frozen=True)
 class StoreSums:
-    """Work is kept at three depths: a span's rows; its layout; and each industry's fits and sums.
+    """For each state industry in a span, work is kept at three depths: its rows, its layout, and its fits.
 
-    So an unchanged span costs nothing in the next release, and an override refits its own industry alone.
+    So an unchanged span costs nothing in the next release, and an override touches its own industry alone.
     """
 
     run: Context
@@ -61,37 +60,30 @@ class StoreSums:
 
     def of(self, span: Sequence[Month]) -> Rows:
         """The rows of a month and, if it has one, its base."""
-        key = self.layouts.key(span)
-        job = Job(TOTAL, {"span": span, "key": key}, (key, span, self.basis, str(self.engine)))
-        return self.run.compute(self._made, [job], f"areas of {span[0].month}")[0]
+        key, jobs = self.layouts.key(span), []
+        for code in self.layouts.codes:
+            members = self.run.hierarchy.members(code)
+            totals = [own.totals[own.totals.index.isin(members)] for own in span]
+            if any(len(own) for own in totals):
+                values = [own.reporters.rows[own.reporters.rows.industry.isin(members)] for own in span]
+                inputs = key, totals, values, self.basis, str(self.engine)
+                jobs.append(Job(code, {"span": span, "key": key, "code": code}, inputs))
+        return stacked(self.run.compute(self._made, jobs, f"areas of {span[0].month}"))
 
-    def _made(self, span: Sequence[Month], key: str) -> Rows:
-        layout, months = self.layouts.of(span, key), {own.month: own for own in span}
-        pairs = [
-            [cell.valued(months[cell.month].reporters.rows, best=self.best) for cell in pair] for pair in layout.pairs
-        ]
-        groups = [self._groups(pair) for pair in pairs]
-        fits = [
-            self._fit(cell, name, industries)
-            for pair, own in zip(pairs, groups, strict=True)
-            for name, industries in own.items()
-            for cell in pair
-        ]
-        models = self.run.compute(fit_stores, [job for job, _ in fits], f"fits for {span[0].month}", cluster=True)
+    def _made(self, span: Sequence[Month], key: str, code: str) -> Rows:
+        layout, months = self.layouts.of(span, key, code), {own.month: own for own in span}
+        pair = [cell.valued(months[cell.month].reporters.rows, best=self.best) for cell in layout.pair]
+        groups, label = self._groups(pair), f"of {code} in {span[0].month}"
+        fits = [self._fit(cell, name, industries) for name, industries in groups.items() for cell in pair]
+        models = self.run.compute(fit_stores, [job for job, _ in fits], f"fits {label}", cluster=True)
 
-        jobs, fitted = [], iter(models)
-        for pair, own in zip(pairs, groups, strict=True):
-            totals = [months[cell.month].totals.reindex(cell.industries, fill_value=0) for cell in pair]
-            parts = [Part(industries, [next(fitted) for _ in pair]) for industries in own.values()]
-            jobs.append(Job(pair[0].code, {"pair": pair, "totals": totals, "parts": parts, "best": self.best}))
-        results = self.run.compute(area_sums, jobs, f"sums for {span[0].month}")
-        cells = [
-            self._cell_rows(cell, layout, *tables)
-            for pair, own in zip(pairs, results, strict=True)
-            for cell, tables in zip(pair, own, strict=True)
-        ]
+        totals, fitted = [months[own.month].totals.reindex(own.industries, fill_value=0) for own in pair], iter(models)
+        parts = [Part(industries, [next(fitted) for _ in pair]) for industries in groups.values()]
+        job = Job(code, {"pair": pair, "totals": totals, "parts": parts, "best": self.best})
+        (sums,) = self.run.compute(area_sums, [job], f"sums {label}")
+        cells = [self._cell_rows(cell, layout, *tables) for cell, tables in zip(pair, sums, strict=True)]
         fit_rows = [row | _diagnostics(model) for (_, row), model in zip(fits, models, strict=True)]
-        edits = [(code, str(month), *edit) for (code, month), own in layout.edits.items() for edit in own]
+        edits = [(code, str(month), *edit) for month, own in layout.edits.items() for edit in own]
         return stacked(cells) | {
             "core_store_fits": pd.DataFrame(fit_rows),
             "core_store_edits": pd.DataFrame(edits, columns=["industry", "month", *Edit._fields]),
@@ -126,10 +118,15 @@ class StoreSums:
     def _cell_rows(self, cell: Cell, layout: Layout, sums: pd.DataFrame, firms: pd.DataFrame) -> Rows:
         key, areas = {"industry": cell.code, "month": str(cell.month)}, self.layouts.outline.areas
         flags = {area: set[str]() for area in areas}
-        for edit in layout.edits[cell.code, cell.month]:
+        for edit in layout.edits[cell.month]:
             flags[edit.area].add(f"{edit.dataset.removesuffix('_sales')}-{edit.action}")
         edit_flags = [";".join(sorted(own)) for own in flags.values()]
-        named = {"firm_id": layout.firm_ids[firms.firm], "area": areas[firms.a], "share": firms.share.array}
+        named = {
+            "firm_id": layout.firm_ids[firms.firm].array,
+            "area": areas[firms.a],
+            "share": firms.share.array,
+            "held": firms.held.array,
+        }
         return {
             "core_stores": sums.assign(**key, area=areas, edit=edit_flags).drop(columns="a"),
             "core_store_firms": pd.DataFrame(key | named),

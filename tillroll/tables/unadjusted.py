@@ -30,19 +30,25 @@ def tables_of(run: Context, held: Held, unbenchmarked: Series, labels: pd.DataFr
     """`labels` has the stage and flag of each industry's months. A month that is only held keeps its stage."""
     stages = held.published.replace({"stage": {"revised": "final"}}).set_index("month").stage.to_dict()
     stages |= labels.set_index("month").stage.to_dict()
+    series = pd.concat([own.rows() for own in held.series.values()], keys=held.series, names=["industry", None])
+    series["unbenchmarked"] = np.concatenate(
+        [
+            pd.Series(unbenchmarked[code].estimate, unbenchmarked[code].months).reindex(own.months)
+            for code, own in held.series.items()
+        ]
+    )
+    every = with_aggregates(held.series, run.hierarchy)
+    figures = pd.concat([own.figures() for own in every.values()], keys=every, names=["industry", None])
+    figures = figures.reset_index("industry").reset_index(drop=True)
+    cells = list(zip(figures.industry.tolist(), figures.month.tolist(), strict=True))
     flags = labels.set_index(["industry", "month"]).flag.fillna("").to_dict()
-    rows, figures = [], []
-    for industry, own in held.series.items():
-        raw = pd.Series(unbenchmarked[industry].estimate, unbenchmarked[industry].months)
-        rows.append(own.rows().assign(industry=industry, unbenchmarked=raw.reindex(own.months).to_numpy()))
-    for code, own in with_aggregates(held.series, run.hierarchy).items():
-        table = own.figures()
-        breaks = table.month.isin(own.months[own.breaks].astype(str)) & (table.measure == "level")
-        fallbacks = [flags.get((code, month), "") for month in table.month]
-        flag = join_flags(fallbacks, np.where(breaks, "break", "").tolist(), significance_flags(table))
-        figures.append(table.assign(industry=code, se_sampling=table.se, se_model=0.0, flag=flag))
+    broken = {(code, str(month)) for code, own in every.items() for month in own.months[own.breaks]}
+    breaks = np.array([cell in broken for cell in cells]) & (figures.measure == "level")
+    flag = join_flags(
+        [flags.get(cell, "") for cell in cells], np.where(breaks, "break", "").tolist(), significance_flags(figures)
+    )
     tables = {
-        "core_series": pd.concat(rows, ignore_index=True),
-        "core_unadjusted": held.to_the_digit(pd.concat(figures, ignore_index=True)),
+        "core_series": series.reset_index("industry").reset_index(drop=True),
+        "core_unadjusted": held.to_the_digit(figures.assign(se_sampling=figures.se, se_model=0.0, flag=flag)),
     }
     return {name: table.assign(stage=table.month.map(stages)) for name, table in tables.items()}

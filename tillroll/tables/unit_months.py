@@ -28,7 +28,11 @@ def unit_months(run: Context) -> pd.DataFrame:
 
 def _with_stores(run: Context, units: pd.DataFrame, since: str) -> pd.DataFrame:
     """A firm with one unit has all its stores in it, whatever industries the register gives them."""
-    known = {name: dataset_sql("known", DATASETS[name]) for name in ("store_sales", "frame")}
+    covered = "(FROM raw_frame SEMI JOIN raw_store_sales USING (establishment_id))"
+    known = {
+        "store_sales": dataset_sql("known", DATASETS["store_sales"]),
+        "frame": dataset_sql("known", DATASETS["frame"], table=covered),
+    }
     job = Job(TOTAL, {}, (run.sources(*known), since))
     (stores,) = run.compute(
         lambda: run.query(sql("review_stores", **known), as_of=run.as_of, since=since), [job], "stores"

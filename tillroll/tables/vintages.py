@@ -7,6 +7,7 @@ from tillroll.publishing.files import read_csv
 from tillroll.record.standing import NATIONAL
 from tillroll.releases import all_versions, current_versions
 from tillroll.runtime.context import Context
+from tillroll.tables.release_units import release_units
 from tillroll.warehouse import sql
 
 ALL_UNITS = "internal/all_units.parquet"
@@ -14,9 +15,11 @@ ALL_UNITS = "internal/all_units.parquet"
 
 def compared(run: Context, national: pd.DataFrame) -> tuple[bytes, pd.DataFrame, pd.DataFrame]:
     """The file of all units that the next release is compared with, and this one's own revisions."""
-    units = run.query(sql("release_units"), release=str(run.month), since="")
-    units = _as_held(run, units.drop(columns=["edit", "treatment", "source"]))
-    return units.to_parquet(compression="zstd"), *_revisions(run, national, units)
+    units = _as_held(run, release_units(run, "sample_id, unit_id, industry, month, reported, override"))
+    repeated = ["sample_id", "unit_id", "industry", "month", "override", "weight", "factor"]
+    return units.to_parquet(compression="zstd", use_dictionary=repeated, write_statistics=False), *_revisions(
+        run, national, units
+    )
 
 
 def _as_held(run: Context, units: pd.DataFrame) -> pd.DataFrame:

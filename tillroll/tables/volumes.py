@@ -34,7 +34,8 @@ def priced_sales(run: Context) -> pd.DataFrame:
 
 
 def _by_month(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.set_index(pd.PeriodIndex(rows.month, freq="M", name="month")).drop(columns="month").sort_index()
+    month, labels = pd.factorize(rows.month)
+    return rows.set_index(pd.PeriodIndex(labels, freq="M", name="month")[month]).drop(columns="month").sort_index()
 
 
 def _note_prices(run: Context, rows: pd.DataFrame) -> None:

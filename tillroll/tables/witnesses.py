@@ -1,5 +1,7 @@
 """Lays out store sales and panel totals as witnesses of what sampled units sold."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -16,44 +18,77 @@ SOURCES = ("frame", "store_sales", "panel_sales", "panel_firms")
 WHOLE = 0.95  # the share of a firm's stores that stands for all of them
 
 
-def witnesses(run: Context, panel: Panel) -> list[Witness]:
-    found, table = [], panel.table
-    if run.query("FROM raw_store_sales LIMIT 1").size:
-        job = Job(TOTAL, {"run": run, "months": panel.months}, (run.sources("frame", "store_sales"), panel.months[0]))
-        ((groups, sums, whole),) = run.compute(_firm_sums, [job], "stores")
-        rows = np.flatnonzero(positions(table.firm_id, groups.firm_id) >= 0)
-        group = np.full(len(table), -1)
-        group[rows] = pd.MultiIndex.from_frame(groups).get_indexer(
-            pd.MultiIndex.from_frame(table[list(groups)].iloc[rows])
-        )
-        found.append(Witness("stores", panel.spread(group.astype(np.int32), -1), sums, whole))
-    if len(cells := run.known_by_month("panel_sales", panel.months).dropna(subset="sales")):
-        series, (code, codes) = cells.groupby(["industry", "area"]).ngroup().to_numpy(), pd.factorize(cells.industry)
-        sales, group = _matrix(cells, series, panel.months), np.zeros(series.max() + 1, dtype=int)
-        group[series], never = code, np.zeros(sales.shape, dtype=bool)
-        sums = steady_sums(sales, np.broadcast_to(group[:, None], sales.shape), never, never, len(codes))
-        # An industry takes its own totals, else those of the smallest aggregate that has some.
-        nearest = [
-            [own for own in (industry, *run.hierarchy.ancestors(industry)) if own in codes]
-            for industry in panel.industries
-        ]
-        of_industry = np.array([codes.get_loc(own[0]) if own else -1 for own in nearest], dtype=np.int32)
-        listed = panel.spread(positions(table.firm_id, run.known("panel_firms").firm_id) >= 0, False)
-        found.append(
-            Witness("panel", np.where(listed, of_industry[panel.industry], -1), sums, np.zeros(len(codes), bool))
-        )
-    return found
+@dataclass(frozen=True)
+class Sums:
+    """A row of `groups` for each row of the sums by month. A `whole` group covers all that its units sell."""
+
+    groups: pd.DataFrame
+    sums: Floats
+    whole: Bools
 
 
-def _firm_sums(run: Context, months: pd.PeriodIndex) -> tuple[pd.DataFrame, Floats, Bools]:
-    """Each firm and industry that has a covered store, its sums by month, and whether they cover all its stores."""
+class Witnesses:
+    """The third parties' sums in all the surveyed months."""
+
+    def __init__(self, run: Context, months: pd.PeriodIndex) -> None:
+        self.hierarchy, self.months, self.panel_firms = run.hierarchy, months, run.known("panel_firms").firm_id
+        arguments = {"run": run, "months": months}
+        (self.stores,), (self.panels,) = (
+            run.compute(sums, [Job(TOTAL, arguments, (run.sources(*sources), months[0]))], label)
+            for sums, sources, label in (
+                (_firm_sums, ["frame", "store_sales"], "stores"),
+                (_panel_sums, ["panel_sales"], "panels"),
+            )
+        )
+
+    def before(self, month: str) -> object:
+        """All that they say of the months before one."""
+        count = int((self.months < pd.Period(month, "M")).sum())
+        said = [own and (own.groups, own.sums[:, :count], own.whole) for own in (self.stores, self.panels)]
+        return said, self.panel_firms
+
+    def of(self, panel: Panel) -> list[Witness]:
+        found, table, span = [], panel.table, self.months.slice_indexer(panel.months[0], panel.months[-1])
+        if own := self.stores:
+            rows, group = np.flatnonzero(positions(table.firm_id, own.groups.firm_id) >= 0), np.full(len(table), -1)
+            theirs = pd.MultiIndex.from_frame(table[list(own.groups)].iloc[rows])
+            group[rows] = pd.MultiIndex.from_frame(own.groups).get_indexer(theirs)
+            found.append(Witness("stores", panel.spread(group.astype(np.int32), -1), own.sums[:, span], own.whole))
+        if own := self.panels:
+            # An industry takes its own totals, else those of the smallest aggregate that has some.
+            place = {code: position for position, code in enumerate(own.groups.industry)}
+            nearest = [
+                next((place[code] for code in (industry, *self.hierarchy.ancestors(industry)) if code in place), -1)
+                for industry in panel.industries
+            ]
+            listed = panel.spread(positions(table.firm_id, self.panel_firms) >= 0, False)
+            group = np.where(listed, np.array(nearest, dtype=np.int32)[panel.industry], -1)
+            found.append(Witness("panel", group, own.sums[:, span], own.whole))
+        return found
+
+
+def _panel_sums(run: Context, months: pd.PeriodIndex) -> Sums | None:
+    """A group is an industry or aggregate that has totals."""
+    cells = run.known_by_month("panel_sales", months).dropna(subset="sales")
+    if cells.empty:
+        return None
+    series, (code, codes) = cells.groupby(["industry", "area"]).ngroup().to_numpy(), pd.factorize(cells.industry)
+    sales, group = _matrix(cells, series, months), np.zeros(series.max() + 1, dtype=int)
+    group[series], never = code, np.zeros(sales.shape, dtype=bool)
+    sums = steady_sums(sales, np.broadcast_to(group[:, None], sales.shape), never, never, len(codes))
+    return Sums(pd.DataFrame({"industry": codes}), sums, np.zeros(len(codes), bool))
+
+
+def _firm_sums(run: Context, months: pd.PeriodIndex) -> Sums | None:
+    """A group is a firm and industry that has a covered store."""
+    if run.query("FROM raw_store_sales LIMIT 1").empty:
+        return None
     given = run.known_by_month("store_sales", months).dropna(subset="sales")
     stores = given[["establishment_id"]].drop_duplicates()
-    frame = run.query(
-        sql("covered_stores", frame=dataset_sql("known", DATASETS["frame"])), stores=stores, as_of=run.as_of
-    )
+    known = dataset_sql("known", DATASETS["frame"], table="theirs")
+    frame = run.query(sql("covered_stores", frame=known), stores=stores, as_of=run.as_of)
     frame["group"] = frame.groupby(["firm_id", "industry"], sort=False).ngroup()
-    groups = frame.drop_duplicates("group")[["firm_id", "industry"]]
+    groups = frame.drop_duplicates("group")[["firm_id", "industry"]].reset_index(drop=True)
     covered = positions(frame.establishment_id, stores.establishment_id) >= 0
     whole = pd.Series(covered).groupby(frame.group).mean().to_numpy() >= WHOLE
 
@@ -61,7 +96,7 @@ def _firm_sums(run: Context, months: pd.PeriodIndex) -> tuple[pd.DataFrame, Floa
     names, labels = pd.Index(frame.establishment_id.unique()), months.astype(str).to_numpy(str)
     given = given[positions(given.establishment_id, names) >= 0]
     if given.empty:
-        return groups, np.full((len(groups), len(months)), np.nan), whole
+        return Sums(groups, np.full((len(groups), len(months)), np.nan), whole)
     sales = _matrix(given, positions(given.establishment_id, names), months, len(names))
     group = np.repeat(frame.drop_duplicates("establishment_id").group.to_numpy()[:, None], len(months), axis=1)
     for edition, own in frame.dropna(subset="valid_from").groupby("valid_from"):
@@ -73,7 +108,7 @@ def _firm_sums(run: Context, months: pd.PeriodIndex) -> tuple[pd.DataFrame, Floa
         newest[name].fillna(blank).to_numpy(str)[:, None] for name, blank in (("opened", ""), ("closed", "9"))
     )
     new = opened >= (months - 2).astype(str).to_numpy(str)
-    return groups, steady_sums(sales, group, new, closed < labels, len(groups)), whole
+    return Sums(groups, steady_sums(sales, group, new, closed < labels, len(groups)), whole)
 
 
 def _matrix(rows: pd.DataFrame, series: Ints, months: pd.PeriodIndex, count: int = 0) -> Floats:

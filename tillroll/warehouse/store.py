@@ -115,17 +115,21 @@ class Session:
         """A table in the order in which it was written, which DuckDB keeps in a plain scan."""
         return self.query(f"SELECT {columns} FROM {table}")
 
-    def read_arrow(self, table: str) -> pa.Table:
+    def read_arrow(self, table: str, where: str = "true") -> pa.Table:
         """The same, for columns that are only passed on."""
-        return self.connection.sql(f"FROM {table}").to_arrow_table()
+        return self.connection.sql(f"FROM {table} WHERE {where}").to_arrow_table()
 
     def append(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
         """Adds rows by column name. Columns left out are empty, and NaN is stored as NULL."""
         if len(rows):
             self.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", incoming=rows)
 
-    def replace(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
-        self.execute(f"DELETE FROM {table}")
+    def replace(self, table: str, rows: pd.DataFrame | pa.Table, since: str = "") -> None:
+        """All the rows, or those of the months from `since` on."""
+        if since:
+            self.execute(f"DELETE FROM {table} WHERE month >= $since", since=since)
+        else:
+            self.execute(f"DELETE FROM {table}")
         self.append(table, rows)
 
     def count(self, table: str) -> int:
@@ -135,6 +139,14 @@ class Session:
         """Changes when the content of a table does, whatever the order of its rows."""
         query = f"SELECT count(*), sum(hash(t)::HUGEINT) FROM {table} AS t"
         return str(self.connection.execute(query).fetchall())
+
+    def digests(self, table: str, since: str = "") -> dict[str, str]:
+        """The same for each month from `since` on, in order. Rows that have no month stand under a blank."""
+        dated = "month" in self.connection.table(table).columns
+        month, wanted = "coalesce(month::VARCHAR, '')" if dated else "''", "month >= $since" if since else "$since = ''"
+        query = f"SELECT {month}, count(*), sum(hash(t)::HUGEINT) FROM {table} AS t WHERE {wanted} GROUP BY 1"
+        rows = self.connection.execute(query, {"since": since}).fetchall()
+        return {month: f"{count} {hashes}" for month, count, hashes in sorted(rows)}
 
     def history_digest(self, dataset: Dataset) -> str:
         """Changes when a file of a dataset is read or retracted. A large one's files stand for its rows."""

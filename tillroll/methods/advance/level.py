@@ -28,13 +28,16 @@ def can_be_linked(totals: pd.DataFrame, month: pd.Period) -> bool:
     return min(before.weighted + before.carried, totals.continuing[str(month)]) > max(SHUT * usual, 0)
 
 
-def like_for_like(levels: pd.Series, totals: pd.DataFrame) -> pd.Series:
-    """An industry's levels without the steps that changes of its sample made. The last level stays as it is.
+def like_for_like(levels: pd.DataFrame, totals: pd.DataFrame) -> pd.DataFrame:
+    """Months x industries: the levels without the steps that changes of the sample made. The last stay as they are.
 
-    A unit's share of this is steady when another unit comes or goes.
+    `totals` has rows of `core_totals`. A unit's share of these levels is steady when another unit comes or goes.
     """
-    totals = totals.reindex(levels.index)
-    ordinary = levels * (1 - (totals.excess / (totals.weighted + totals.carried)).fillna(0))
-    step = ordinary / (ordinary.shift() * totals.growth)
-    changed = (totals.turnover.abs() > 1e-9 * totals.weighted) & (step > 0) & np.isfinite(step)
+    excess, weighted, carried, growth, turnover = (
+        totals.pivot(index="month", columns="industry", values=name).reindex_like(levels)
+        for name in ("excess", "weighted", "carried", "growth", "turnover")
+    )
+    ordinary = levels * (1 - (excess / (weighted + carried)).fillna(0))
+    step = ordinary / (ordinary.shift() * growth)
+    changed = (turnover.abs() > 1e-9 * weighted) & (step > 0) & np.isfinite(step)
     return ordinary * step.where(changed, 1).iloc[::-1].cumprod().iloc[::-1].shift(-1, fill_value=1)

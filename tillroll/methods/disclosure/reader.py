@@ -34,7 +34,7 @@ TREND_REACH = 11  # months either way, of the longest Henderson filter
 class Survey:
     """What lies behind the figures.
 
-    `firms` has industry, area, month, firm_id, sales and waived, for at least the largest firms of each cell.
+    `firms` has industry, area, month, firm_id, sales, margin and waived, for at least the largest firms of each cell.
     `sizes` has industry, month and size, for the months that were surveyed; `links` gives the month to which each
     industry's history is scaled. Sales and sizes are absolute, and on the scale of the estimates.
     """
@@ -43,6 +43,11 @@ class Survey:
     firms: pd.DataFrame
     sizes: pd.DataFrame
     links: Mapping[str, str]
+
+
+def _amounts(firms: pd.DataFrame, firm: Ints, cell: Ints, shape: tuple[int, int]) -> list[sparse.csr_array]:
+    """The sales and the margins of some rows of `Survey.firms`, as firms x cells."""
+    return [sparse.csr_array((firms[name].to_numpy(float), (firm, cell)), shape) for name in ("sales", "margin")]
 
 
 class Reader:
@@ -124,9 +129,9 @@ class Reader:
         firms = self._firms
         cell, places = pd.factorize(np.ravel_multi_index((firms.series, firms.month), self.levels.shape))
         # Each entry stands for a firm of its own, since nothing here is summed over cells.
-        sales = sparse.csc_array((firms.sales.to_numpy(), (np.arange(len(firms)), cell)), (len(firms), len(places)))
+        sales, margins = _amounts(firms, np.arange(len(firms)), cell, (len(firms), len(places)))
         cells = np.unravel_index(places, self.levels.shape)
-        return cells, Table(self._sizes[cells], sales, firms.waived.to_numpy(bool))
+        return cells, Table(self._sizes[cells], sales.tocsc(), firms.waived.to_numpy(bool), margins=margins)
 
     def table(self, month: int, secret_factors: Bools) -> tuple[Ints, Table]:
         """The series of a month's cells, and its table. `secret_factors` marks industries of unknown seasons."""
@@ -140,8 +145,9 @@ class Reader:
         listed = self._firms.iloc[slice(*np.searchsorted(self._firms.month, [month, month + 1]))]
         firm, ids = pd.factorize(listed.firm_id, sort=True)
         waived = np.bincount(firm, ~listed.waived.to_numpy(bool)) == 0
-        sales = sparse.csr_array((listed.sales.to_numpy(), (firm, listed.series.to_numpy())), (len(waived), len(size)))
-        return series, Table(size[series], (sales @ spread).tocsc()[:, series], waived, sums, ids.tolist())
+        amounts = _amounts(listed, firm, listed.series.to_numpy(), (len(waived), len(size)))
+        sales, margins = ((own @ spread).tocsc()[:, series] for own in amounts)
+        return series, Table(size[series], sales, waived, sums, ids.tolist(), margins.tocsr())
 
     @cached_property
     def _firms(self) -> pd.DataFrame:

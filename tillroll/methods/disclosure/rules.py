@@ -37,7 +37,9 @@ class Secret:
         """
         own = table.sales_of(*self.firms)
         if self.rule == P_PERCENT:
-            return (1 + self.limit / 100) * own - table.size
+            cells = np.flatnonzero(own)
+            own[cells] = table.raised(np.full(len(cells), self.firms[0]), cells, own[cells], self.limit)
+            return own - table.size
         if self.rule == DOMINANCE:
             return np.minimum(100 / self.limit * own - table.size, own)
         alone = (own > 0) & (table.sales.sum(axis=0) - own <= NEGLIGIBLE * own)
@@ -58,7 +60,7 @@ def breaches(table: Table, rules: Rules) -> dict[Secret, list[int]]:
     rank, guarded = _ranks(cell), ~table.waived[firm]
     first, second = (np.bincount(cell, amount * (rank == place), cells) for place in (0, 1))
     rival = np.where(rank == 0, second[cell], first[cell])
-    estimable = guarded & ((1 + rules.p / 100) * amount + rival > ceiling[cell])
+    estimable = guarded & (table.raised(firm, cell, amount, rules.p) + rival > ceiling[cell])
     for entry in np.flatnonzero(estimable):
         add(P_PERCENT, rules.p, cell[entry], firm[[entry]])
 

@@ -24,6 +24,7 @@ class Table:
     """Amounts are absolute values, so that a refund hides a firm as well as a sale does.
 
     `size` holds all of each cell, and `sales` (firms x cells) the own, unweighted sales of the firms that matter.
+    Under the p% rule a firm is protected as if it sold its `margins` more.
     """
 
     size: Floats
@@ -31,6 +32,7 @@ class Table:
     waived: Bools  # by firm
     sums: Sequence[Sum] = ()
     firm_ids: Sequence[str] = ()
+    margins: sparse.csr_array | None = None
 
     @cached_property
     def equations(self) -> sparse.csr_array:
@@ -51,6 +53,11 @@ class Table:
         firm, cell, amount = self.entries
         own = firm == firms[0] if len(firms) == 1 else np.isin(firm, firms)
         return np.bincount(cell[own], amount[own], len(self.size)).astype(float)
+
+    def raised(self, firm: Ints, cell: Ints, amount: Floats, p: float) -> Floats:
+        """What a reader must think that each entry's amount could be: p% more with its margin, up to twice as much."""
+        margin = 0 if self.margins is None or not len(cell) else self.margins[firm, cell]
+        return np.minimum((1 + p / 100) * (amount + margin), 2 * amount)
 
     def unions(self, hidden: Bools) -> "Table":
         """A table whose cells are the unions of hidden cells that subtraction gives.

@@ -16,15 +16,16 @@ def edit_tax(tax: Floats, sales: Floats, industry: Ints, following: Floats) -> F
     """Units x months. A figure with digits too many or too few is rescaled, and any other wrong one is the usual.
 
     A unit's first figure is judged against the `following` one. That of a unit which has not answered may show a real
-    event, so it is wrong only if a slipped digit explains it.
+    event, so it is wrong only if a slipped digit explains it. `tax` and `sales` may begin with more months than the
+    other two have: those are edited already, and serve as the record.
     """
-    edited = tax.copy(order="F")
-    for month in np.flatnonzero(np.isfinite(tax).any(axis=0)).tolist():
+    edited, done = tax.copy(order="F"), tax.shape[1] - industry.shape[1]
+    for month in (done + np.flatnonzero(np.isfinite(tax[:, done:]).any(axis=0))).tolist():
         units = np.flatnonzero(np.isfinite(tax[:, month]))
-        given, group, sold = tax[units, month], industry[units, month], sales[units, month]
+        given, group, sold = tax[units, month], industry[units, month - done], sales[units, month]
         record = edited[units, max(month - RECORD, 0) : month]
         first = np.isfinite(record).sum(axis=1) == 0
-        record = np.column_stack([record, np.where(first, following[units, month], np.nan)])
+        record = np.column_stack([record, np.where(first, following[units, month - done], np.nan)])
         highest, lowest = np.fmax.reduce(record, axis=1), np.fmin.reduce(record, axis=1)
         doubted = np.flatnonzero((highest < STEADY * lowest) & ((given > FAR * highest) | (FAR * given < lowest)))
         if not len(doubted):

@@ -18,11 +18,13 @@ def period_shares(months: pd.PeriodIndex, start: date, end: date) -> Floats:
 
 def independent(rows: Floats) -> Bools:
     """Marks each row that is no sum of multiples of the rows before it."""
-    basis, marks = np.empty((0, rows.shape[1])), np.zeros(len(rows), dtype=bool)
+    # A column that repeats another ties nothing more.
+    rows = np.array(list({own.tobytes(): own for own in np.ascontiguousarray(rows.T)}.values())).T
+    basis, marks = np.zeros(rows.shape), np.zeros(len(rows), dtype=bool)
     for position, row in enumerate(rows):
         rest = row - basis.T @ (basis @ row)
         if (length := np.linalg.norm(rest)) > 1e-8:
-            basis, marks[position] = np.vstack([basis, rest / length]), True
+            basis[position], marks[position] = rest / length, True
     return marks
 
 
@@ -58,8 +60,10 @@ def _joint_factors(series: Floats, members: Bools, periods: Floats, totals: Floa
     for position, code in enumerate(codes):
         rows, start = np.flatnonzero(members @ code), count + position
         parts = [periods[row, :, None] * series[members[row] & code].sum(axis=0) / sums[row] for row in rows]
-        shares = np.transpose(parts, (2, 0, 1))  # of each total that it bears on: replicates x totals x months
-        spread = shares @ walk
+        shares = np.stack(
+            [own.T for own in parts], axis=1
+        )  # of each total that it bears on: replicates x totals x months
+        spread = (shares.reshape(-1, months) @ walk).reshape(shares.shape)
         system[:, rows[:, None], rows] += spread @ shares.transpose(0, 2, 1)
         system[:, rows, start] = system[:, start, rows] = shares.sum(axis=2) * starts[position]
         system[:, start, start] = not starts[position]

@@ -77,8 +77,8 @@ class Rows:
         )
 
     def _se(self, rows: Ints, month: Ints, weighted: Floats) -> Floats:
-        design = self.sample.design.of(rows)
-        return design.standard_error(design.by_firm(weighted, month, len(self.panel.months)))
+        design = self.sample.design
+        return design.standard_error(design.by_firm(weighted, month, len(self.panel.months), rows))
 
     def design_se(self, industry: int, group_of: Ints, calibrated: Bools) -> Floats:
         """The linearised error of the ratio of its sales to its group's tax; without calibration, of its sales."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tillroll.methods.common import Bools, Floats
 from tillroll.methods.estimation.linking import link_replicated
@@ -12,12 +13,22 @@ from tillroll.methods.replicated import Replicated
 
 @dataclass(frozen=True)
 class Segment:
-    """One sample over all the survey's months: the estimate and its replicates, and the months that it supplies."""
+    """One sample by month: the estimate and its replicates, and the months that it supplies."""
 
     columns: Floats
     covered: Bools
     in_force: Bools
     excess: Floats  # the part of the estimate that single units had for one month
+
+    def within(self, first: int, months: int) -> "Segment":
+        """Among all the survey's months, of which its own begin at `first`."""
+
+        def padded(own: NDArray) -> NDArray:
+            whole = np.zeros((months, *own.shape[1:]), own.dtype)
+            whole[first : first + len(own)] = own
+            return whole
+
+        return Segment(*map(padded, (self.columns, self.covered, self.in_force, self.excess)))
 
 
 def linked_samples(segments: list[Segment], *, tau: float, lam: float, linear: bool) -> tuple[Floats, Bools, list[int]]:

@@ -1,6 +1,6 @@
 """All that is known from which a missing return can be imputed."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,16 +35,17 @@ class Evidence:
     following: Sequence[Floats] = ()  # the returns of one and of two months later, as known when the month closed
     following_tax: Floats | None = None
     witnesses: Sequence[Witness] = ()
+    begun: Collection[str] = ()  # the samples that began before the panel's months
 
     @cached_property
     def born(self) -> Bools:
         """By unit: it was first due after its sample had begun."""
         panel = self.panel
-        sample = panel.spread(panel.table.sample_id.factorize()[0], -1)
-        first = panel.due.argmax(axis=1)
+        number, names = panel.table.sample_id.factorize()
+        sample, first = panel.spread(number, -1), panel.due.argmax(axis=1)
         own = sample[np.arange(len(first)), first]
-        began = np.array([(sample == number).any(axis=0).argmax() for number in range(sample.max() + 1)])
-        return first > began[own]
+        began = np.array([(sample == position).any(axis=0).argmax() for position in range(len(names))])
+        return (first > began[own]) | names.isin(list(self.begun))[own]
 
     def month(self, number: int, units: Ints | slice = slice(None)) -> Month:
         panel = self.panel

@@ -6,6 +6,7 @@ import numpy as np
 
 from tillroll.methods.common import Floats, Ints, group_sums
 from tillroll.methods.imputation.error import Redo
+from tillroll.methods.imputation.evidence import Witness
 from tillroll.methods.imputation.past import Prediction
 from tillroll.methods.imputation.records import quotient
 from tillroll.methods.imputation.rules import Month
@@ -46,11 +47,11 @@ class Filled:
                 self.values[rule.targets], self.source[rule.targets] = rule.ratio * rule.x, rule.source
                 self.variance[rule.targets] = own + (rule.x * rule.ratio_sd(others * rule.donor_weight)) ** 2
 
-    def hear(self, testimony: Testimony, units: Ints) -> None:
-        if np.isfinite(testimony.witness.sums[:, self.month.number]).any():
-            heard = testimony.heard(self.month.number, units, self.values, self.variance, ~self.started)
+    def hear(self, witness: Witness, testimony: Testimony, units: Ints) -> None:
+        if np.isfinite(witness.sums[:, self.month.number]).any():
+            heard = testimony.heard(witness, self.month.number, units, self.values, self.variance, ~self.started)
             self.values, self.variance, say = heard
-            self.source[say > 0.5], self.witnessed = testimony.witness.source, np.maximum(self.witnessed, say)
+            self.source[say > 0.5], self.witnessed = witness.source, np.maximum(self.witnessed, say)
             self.following &= say <= 0.5
 
     def overrule(self, estimated: Floats) -> None:

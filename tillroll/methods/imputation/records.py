@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tillroll.methods.common import Floats, Ints, sums_by
+from tillroll.methods.common import Floats, Ints, at_places, members_of, sums_by
 from tillroll.methods.imputation.rules import POWER
 from tillroll.methods.lineage import Handover
 
@@ -25,6 +25,9 @@ class Level:
 
     def of(self, units: Ints) -> Floats:
         return quotient(self.amounts[units], self.factors[units])
+
+    def follow(self, places: Ints) -> None:
+        self.amounts, self.factors = at_places(np.stack([self.amounts, self.factors]), places, 0)
 
     def age(self) -> None:
         self.amounts *= self.decay
@@ -52,6 +55,9 @@ class Scatter:
 
     def __init__(self, units: int) -> None:
         self.squares, self.count = np.zeros((2, units))
+
+    def follow(self, places: Ints) -> None:
+        self.squares, self.count = at_places(np.stack([self.squares, self.count]), places, 0)
 
     def variance(self, units: Ints, industry: Ints, size: Floats) -> Floats:
         squares, count = self.squares[units], self.count[units]
@@ -87,8 +93,7 @@ class Blend:
     def add(self, industry: Ints, hints: Floats, departures: Floats, weight: Floats) -> None:
         self.squares *= self.DECAY
         self.products *= self.DECAY
-        for own in np.unique(industry):
-            members = industry == own
-            weighted = hints[:, members] * weight[members]
-            self.squares[own] += weighted @ hints[:, members].T
-            self.products[own] += weighted @ departures[members]
+        for own, members in enumerate(members_of(industry) if len(industry) else []):
+            theirs = hints[:, members]
+            self.squares[own] += (theirs * weight[members]) @ theirs.T
+            self.products[own] += (theirs * weight[members]) @ departures[members]

@@ -72,8 +72,15 @@ class Month:
 
     def pools(self, industry: int) -> list[Ints]:
         """The units of an industry, then those of each aggregate above it."""
-        above = (np.concatenate([self.members[part] for part in parent]) for parent in self.parents[industry])
-        return [self.members[industry], *above]
+        for parent in self.parents[industry]:
+            if (key := parent.tobytes()) not in self._pooled:
+                self._pooled[key] = np.concatenate([self.members[part] for part in parent])
+        return [self.members[industry], *(self._pooled[parent.tobytes()] for parent in self.parents[industry])]
+
+    @cached_property
+    def _pooled(self) -> dict[bytes, Ints]:
+        """Many industries share an aggregate."""
+        return {}
 
     def rule(self, source: str, industry: int, targets: Ints, donors: Ints, x: Floats) -> Rule:
         return Rule(source, industry, targets, x[targets], donors, self.sales[donors], x[donors], self.weight[donors])

@@ -12,23 +12,22 @@ WIDEST = 6  # a sum that would make the missing units this many times their leve
 
 
 class Testimony:
-    """A witness with its record: each group's ratio of survey sales to its sum, and how steady that has been."""
+    """The record of a witness: each group's ratio of survey sales to its sum, and how steady that has been."""
 
-    def __init__(self, witness: Witness) -> None:
-        self.witness, groups = witness, len(witness.sums)
+    def __init__(self, groups: int) -> None:
         self.rate, self.groups = Level(groups, DECAY), np.arange(groups)
         self.squares, self.count = np.zeros((2, groups))
         self.members: Floats = np.zeros(groups)
 
     def heard(
-        self, month: int, units: Ints, values: Floats, variance: Floats, firm: Bools
+        self, witness: Witness, month: int, units: Ints, values: Floats, variance: Floats, firm: Bools
     ) -> tuple[Floats, Floats, Floats]:
         """The values and their variances afterwards, and the share of its say in each value that the witness has.
 
         The variance of a reported value is 0. What a group's sum leaves unexplained is shared among its imputed units
         by their variances. `firm` marks the values that rest on the unit's own past.
         """
-        group, said, groups = self.witness.group[units, month], self.witness.sums[:, month], len(self.groups)
+        group, said, groups = witness.group[units, month], witness.sums[:, month], len(self.groups)
         group = np.where(group < 0, groups, group)
 
         def total(own: Floats | Bools) -> Floats:
@@ -39,7 +38,7 @@ class Testimony:
         self.rate.age()
         rate = self.rate.of(self.groups)
         unproven = np.isnan(rate)
-        implied = np.where(unproven, np.where(self.witness.whole, 1, np.nan), rate) * said
+        implied = np.where(unproven, np.where(witness.whole, 1, np.nan), rate) * said
         gap = implied - sales
         error = (self.squares + USUAL_ERROR**2) / (self.count + 1) * np.where(unproven, 4, 1) * implied**2
 

@@ -1,6 +1,7 @@
 """The strata between whose firms a sample varies, and the textbook variance of a stratified total."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -48,29 +49,37 @@ class Design:
     def of(self, rows: Ints) -> Self:
         """As much of the design as values need that are zero outside the given rows."""
         present = np.bincount(self.firm_of[rows], minlength=self.firms) > 0
-        strata = [stratum for stratum in self.strata if present[stratum.firms].any()]
+        strata = [self.strata[own] for own in np.flatnonzero(self._members @ present)]
         for stratum in strata:
             present[stratum.firms] = True
         place = present.cumsum() - 1
         strata = [replace(stratum, firms=place[stratum.firms]) for stratum in strata]
         return type(self)(int(present.sum()), place[self.firm_of[rows]], strata, {})
 
-    def by_firm(self, weighted: Floats, month: Ints, months: int) -> sparse.csr_array:
-        """Firms x months, from a weighted value and a month for each row."""
-        return sparse.csr_array((weighted, (self.firm_of, month)), (self.firms, months))
+    def by_firm(self, weighted: Floats, month: Ints, months: int, rows: Ints | slice = slice(None)) -> sparse.csr_array:
+        """Firms x months, from a weighted value and a month for each of the rows."""
+        return sparse.csr_array((weighted, (self.firm_of[rows], month)), (self.firms, months))
 
     def standard_error(self, by_firm: sparse.csr_array) -> Floats:
         """Of the column sums of weighted values by firm, with the finite-population correction."""
         if not self.strata:
             return np.zeros(by_firm.shape[1])
-        n, fraction = np.array([(len(own.firms), own.fraction) for own in self.strata]).T[:, :, None]
-        firms = np.concatenate([own.firms for own in self.strata])
-        members = sparse.csr_array(
-            (np.ones(len(firms)), firms, np.append(0, n.cumsum()).astype(int)), (len(n), self.firms)
-        )
-        sums, squares = (members @ by_firm).toarray(), (members @ by_firm**2).toarray()
+        n, fraction = self._sizes
+        sums, squares = (self._members @ by_firm).toarray(), (self._members @ by_firm**2).toarray()
         spread = np.where(n > 1, (n * squares - sums**2) / np.maximum(n - 1, 1), squares)
         return np.sqrt(((1 - fraction) * np.maximum(spread, 0)).sum(axis=0))
+
+    @cached_property
+    def _members(self) -> sparse.csr_array:
+        """Strata x firms."""
+        firms = np.concatenate([np.zeros(0, int), *(own.firms for own in self.strata)])
+        starts = np.cumsum([0, *(len(own.firms) for own in self.strata)])
+        return sparse.csr_array((np.ones(len(firms)), firms, starts), (len(self.strata), self.firms))
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        """Each stratum's number of sampled firms, and its sampling fraction, as columns."""
+        return np.array([(len(own.firms), own.fraction) for own in self.strata]).T[:, :, None]
 
 
 def sample_design(sample: pd.DataFrame) -> Design:

@@ -34,20 +34,35 @@ def sample_spans(sample: pd.DataFrame) -> list[Span]:
     return [Span(*row) for row in table.assign(takeover=takeovers).itertuples()]
 
 
-def units_due(sample: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
-    """A row for each unit of each sample in each month that it is due, with `in_force`.
+def spells_due(sample: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
+    """The spells that hold some of the months, with the `order` of their sample, by sample and unit.
 
     The last month is the release's own. A new sample is left out until the month before that is its takeover.
     """
-    labels = months.astype(str).to_numpy(str)
-    first, *later = sample_spans(sample)
-    spans = [first, *(span for span in later if span.takeover < labels[-1] or span.takeover <= labels[0])]
-    supplier = np.searchsorted([span.takeover for span in spans], labels, side="right") - 1
+    spans = _spans_used(sample, months)
     order = sample.sample_id.map({span.sample_id: position for position, span in enumerate(spans)})
-    units = sample.assign(order=order)[order >= supplier[0]].sort_values(["order", "unit_id", "first_month"])
-    start, end = units.first_month.to_numpy(str), units.last_month.fillna(OPEN).to_numpy(str)
-    row, column = np.nonzero((start[:, None] <= labels) & (labels <= end[:, None]))
-    due = units[["sample_id", "unit_id", "firm_id", "industry", "stratum", "stratum_size", "weight", "advance_weight"]]
-    due = due.astype(dict.fromkeys(due.columns[:5], "category")).iloc[row]  # a million rows of text are slow to make
-    in_force = units.order.to_numpy()[row] == supplier[column]
-    return due.assign(month=pd.Categorical.from_codes(column, labels), in_force=in_force).reset_index(drop=True)
+    within = (sample.first_month <= str(months[-1])) & (sample.last_month.fillna(OPEN) >= str(months[0]))
+    spells = sample.assign(order=order)[(order >= _suppliers(spans, months[:1])[0]) & within]
+    return spells.sort_values(["order", "unit_id", "first_month"])
+
+
+def units_due(sample: pd.DataFrame, months: pd.PeriodIndex, since: pd.Period | None = None) -> pd.DataFrame:
+    """A row for each of those spells in each of its months from `since` on, with `in_force`, in order of month."""
+    spells, wanted = spells_due(sample, months), months[months >= (since or months[0])]
+    start, end, number = month_numbers(spells.first_month), month_numbers(spells.last_month.fillna(OPEN)), wanted.asi8
+    column, row = np.nonzero((start <= number[:, None]) & (number[:, None] <= end))
+    due = spells[["sample_id", "unit_id", "firm_id", "industry", "stratum", "stratum_size", "weight", "advance_weight"]]
+    due = due.astype(dict.fromkeys(due.columns[:5], "category"))  # a million rows of text are slow to make
+    due = due.reset_index(drop=True).take(row).reset_index(drop=True)
+    in_force = spells.order.to_numpy()[row] == _suppliers(_spans_used(sample, months), wanted)[column]
+    return due.assign(month=pd.Categorical.from_codes(column, wanted.astype(str)), in_force=in_force)
+
+
+def _spans_used(sample: pd.DataFrame, months: pd.PeriodIndex) -> list[Span]:
+    first, *later = sample_spans(sample)
+    return [first, *(span for span in later if span.takeover < str(months[-1]) or span.takeover <= str(months[0]))]
+
+
+def _suppliers(spans: list[Span], months: pd.PeriodIndex) -> Ints:
+    """The position of the sample that supplies each month."""
+    return np.searchsorted([span.takeover for span in spans], months.astype(str).to_numpy(str), side="right") - 1

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, month_labels
 from tillroll.methods.replicated import LAGS, Replicated
 
 RERUN_SHARE = 10  # X-13 adjusts one replicate in so many, for values and again for volumes
@@ -43,6 +41,9 @@ class Part:
 
     def placed(self, rows: Ints, covered: Bools) -> "Part":
         """On a longer run of months, of which it holds the `rows`. It counts only in those that are `covered`."""
+
+        if len(rows) == len(covered) and covered.all():
+            return self
 
         def spread(own: Floats) -> Floats:
             whole = np.zeros((len(covered), *own.shape[1:]))
@@ -105,13 +106,8 @@ def figures(part: Part, months: pd.PeriodIndex, scope: Ints, base_year: int | No
         tables.append((rows, np.full(len(rows), list(MEASURES).index(measure)), numbers))
     rows, measures, numbers = map(np.concatenate, zip(*tables, strict=True))
     named = dict(zip(("estimate", "se", "se_sampling", "se_model"), numbers.T, strict=True))
-    labels = {"month": _labels(months[0], len(months)).take(rows), "measure": MEASURES.take(measures)}
+    labels = {"month": month_labels(months).take(rows), "measure": MEASURES.take(measures)}
     return pd.DataFrame(labels | named, index=rows)
-
-
-@cache
-def _labels(first: pd.Period, count: int) -> ExtensionArray:
-    return pd.period_range(first, periods=count).astype(str).array
 
 
 def _measures(columns: Floats, scope: Ints, base: Bools) -> Iterator[tuple[str, Ints, Floats]]:

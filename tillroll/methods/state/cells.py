@@ -151,7 +151,11 @@ def _by_area(
 
 
 def _largest(cell: Cell, predicted: Predicted, total: float) -> pd.DataFrame:
-    """A store with no figure of its own counts by its size, and a panel's stores share its total."""
+    """A store with no figure of its own counts by its size, and a panel's stores share its total.
+
+    What a firm sold is `held` where a third party or a return gives it for the area. A return that is still to come
+    counts at its imputed value and one standard error more.
+    """
     stores, areas = cell.stores, len(cell.panel)
     a, size, pooled = stores.a.to_numpy(), stores["size"].to_numpy(), (stores.role == "panel").to_numpy()
     unknown = stores.role.isin(["free", "ignored"]) & (predicted.sales == 0)
@@ -163,6 +167,9 @@ def _largest(cell: Cell, predicted: Predicted, total: float) -> pd.DataFrame:
     member, keys = pd.factorize(stores.firm.to_numpy(np.int64) * areas + a)
     area, left = keys % areas, np.bincount(member, sales)
     shares, kept = left / (group_sums(area, left) + 1e-300), []
+    unit, part = stores.unit.to_numpy(), stores.part.to_numpy()
+    returned = (stores.role == "tied").to_numpy() & (np.bincount(part)[part] == np.bincount(unit)[unit])
+    held = np.bincount(member, sales * np.where(returned, 1 + stores.value_cv, pooled | (stores.role == "store")))
     for _ in range(KEPT_FIRMS):  # quicker than sorting a million firms
         most = np.zeros(areas)
         np.maximum.at(most, area, left)
@@ -170,4 +177,4 @@ def _largest(cell: Cell, predicted: Predicted, total: float) -> pd.DataFrame:
         kept.append(tied[np.unique(area[tied], return_index=True)[1]])
         left[kept[-1]] = 0
     rows = np.concatenate(kept)
-    return pd.DataFrame({"a": area[rows], "firm": keys[rows] // areas, "share": shares[rows]})
+    return pd.DataFrame({"a": area[rows], "firm": keys[rows] // areas, "share": shares[rows], "held": held[rows]})

@@ -1,0 +1,85 @@
+"""Lets a step that goes forward through the months take up its work where the settled months end.
+
+A month is settled once nothing that an analyst can still change reaches it. The step's rows for those months stay in
+the warehouse, and what it remembers at their end is kept in the cache. Both are used only if all that they were made
+from, and the rows themselves, are as they were. A run with nothing kept goes through the same two stretches.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import TypeVar
+
+import pandas as pd
+import pyarrow as pa
+
+from tillroll.runtime.context import Context, Kept
+from tillroll.runtime.fingerprint import fingerprint
+from tillroll.runtime.step import Tables
+from tillroll.timetable import REVISIONS
+
+Memory = TypeVar("Memory")
+LOOK_AHEAD = 2  # a month's edits and imputations hear the returns of so many later months
+OLDEST = 3  # releases back, whose settled months are looked for
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive months, as YYYY-MM."""
+
+    months: Sequence[str]
+
+    @property
+    def periods(self) -> pd.PeriodIndex:
+        return pd.period_range(self.months[0], self.months[-1], freq="M")
+
+    @property
+    def sql(self) -> str:
+        return f"month BETWEEN '{self.months[0]}' AND '{self.months[-1]}'"
+
+
+def in_stretches(
+    run: Context,
+    work: Callable[[Stretch, Memory | None], tuple[Tables, Memory]],
+    months: Sequence[str],
+    *,
+    reads: Sequence[str] = (),
+    writes: Sequence[str],
+    also: Callable[[str], object],
+) -> tuple[Tables, Memory]:
+    """The step's tables, and what it remembers at the end.
+
+    `reads` and `writes` are tables with a column `month`. Any other table that `work` gives is the last stretch's.
+    `also` gives whatever else, beside the settings, the months before a given one depend on.
+    """
+    read, stored = ([run.digests(table) for table in tables] for tables in (reads, writes))
+
+    def name(end: str, written: Sequence[Mapping[str, str]]) -> str:
+        before = [{month: own for month, own in table.items() if month < end} for table in (*read, *written)]
+        return fingerprint(run.identity, run.step, months[0], end, also(end), before)
+
+    unsettled = run.month - REVISIONS - LOOK_AHEAD
+    end, start, memory = str(unsettled), "", None
+    for earlier in [] if run.is_rerun else [str(unsettled - back) for back in range(OLDEST + 1)]:
+        with suppress(KeyError):
+            memory, start = run.run.cache.load(name(earlier, stored)), earlier
+            run.kept = Kept(start, dict(zip(writes, stored, strict=True)))
+            run.log(f"The months before {start} were kept from before.")
+            break
+
+    parts = []
+    if settling := [month for month in months if start <= month < end]:
+        tables, memory = work(Stretch(settling), memory)
+        parts.append(tables)
+        settled = deepcopy(memory)
+        run.once_stored.append(lambda: run.run.cache.save(name(end, [run.run.digests[own] for own in writes]), settled))
+    tables, memory = work(Stretch([month for month in months if month >= end]), memory)
+    return {**tables, **{table: _stacked([part[table] for part in (*parts, tables)]) for table in writes}}, memory
+
+
+def _stacked(parts: Sequence[pd.DataFrame | pa.Table]) -> pd.DataFrame | pa.Table:
+    """Without a copy of the rows."""
+    tables = [own if isinstance(own, pa.Table) else pa.Table.from_pandas(own, preserve_index=False) for own in parts]
+    filled = [own for own in tables if len(own)]
+    return pa.concat_tables(filled, promote_options="permissive") if filled else pd.DataFrame()
