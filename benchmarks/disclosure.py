@@ -157,7 +157,7 @@ def national() -> None:
             "FROM range(78) a(m), range(13000) b(f)"
         )
         start = time.process_time()
-        base.execute(sql("largest_firms", listed=str(LISTED_FIRMS))).to_arrow_table()
+        base.sql(sql("largest_firms", listed=str(LISTED_FIRMS)), params={"first": "", "end": "A"}).to_arrow_table()
     print(f"Finding the largest firms: {time.process_time() - start:.1f} s of CPU")
     views = {
         (valuation, adjustment): {code: random.uniform(0.85, 1.15, 12) for code in industries}

@@ -1,6 +1,9 @@
-"""Reads the inbox before a run, to learn its month, and saves the run from reading it again."""
+"""Reads the inbox while Prefect starts, and saves the run from reading it again."""
 
+import time
 from pathlib import Path
+
+import pandas as pd
 
 from tillroll.intake.newest import newest_month
 from tillroll.intake.reading import Delivered, read_inbox
@@ -9,10 +12,13 @@ from tillroll.schemas.settings import load_settings
 
 class EarlyReading:
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._folder, start = folder, time.perf_counter()
         self._state = self._survey_state()
         self._delivery = read_inbox(folder, load_settings(folder))
-        self.month = newest_month(folder, self._delivery)
+        self.seconds = time.perf_counter() - start
+
+    def newest_month(self) -> pd.Period:
+        return newest_month(self._folder, self._delivery)
 
     def take(self) -> list[Delivered]:
         """The new files, once. There are none if the survey has changed since, as it may while a run waits its turn."""

@@ -85,7 +85,8 @@ def release(
     with confidential(run.folder), attended(run, say):
         dated = Run.of(run.folder, month, as_of)  # the record may have changed while this run waited its turn
         run.as_of, run.published = dated.as_of, dated.published
-        run.delivery = early.take() if (early := read_early.get()) else []
+        if early := read_early.get():
+            run.delivery, run.seconds["ingest"] = early.take(), early.seconds
         published = _run_graph(run)
         tables = {
             "headline": published.summary,

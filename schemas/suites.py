@@ -1,14 +1,11 @@
-"""The Great Expectations suite of each dataset, derived from its definition."""
+"""The suite of checks of each dataset, derived from its definition. Great Expectations runs it."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
-import great_expectations.expectations as gxe
 import numpy as np
 import pandas as pd
-from great_expectations.compatibility.pydantic import PrivateAttr
-from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from tillroll import limits
 from tillroll.methods.common import positions
@@ -25,23 +22,6 @@ MOST = {**dict.fromkeys(("stratum_size", "weight", "advance_weight"), limits.FIR
 SPANS = {"last_month": "first_month", "closed": "opened", "period_end": "period_start"}
 
 
-def _settled(stock: Any) -> Any:
-    """A stock expectation that works out its configuration once. The library asks for it some sixty times."""
-
-    def configuration(self: Any) -> ExpectationConfiguration:
-        if self._configuration is None:
-            self._configuration = stock.configuration.fget(self)
-        return self._configuration
-
-    members = {"__module__": __name__, "_configuration": PrivateAttr(None), "configuration": property(configuration)}
-    return type(stock)(f"Settled{stock.__name__}", (stock,), members)
-
-
-InSet = _settled(gxe.ExpectColumnValuesToBeInSet)
-Filled = _settled(gxe.ExpectColumnValuesToNotBeNull)
-Between = _settled(gxe.ExpectColumnValuesToBeBetween)
-
-
 @dataclass(frozen=True)
 class Fault:
     """What a failed check means. A `structural` fault refuses the file however few rows have it."""
@@ -53,13 +33,23 @@ class Fault:
 
 
 EMPTY = Fault("", "it has a header and no rows", "Deliver it again with its rows, or remove it.", structural=True)
+FAULT = ["row", "column_name", "cause", "cure", "structural"]  # the columns of a table of faults
 BROKEN = "first rule broken"  # the column that numbers it, from 1
+
+
+@dataclass(frozen=True)
+class Check:
+    """An expectation of the table, by its kind and arguments, and the faults that it finds."""
+
+    kind: Literal["has rows", "filled", "at least", "among"]
+    faults: list[Fault]
+    arguments: dict[str, Any] = field(default_factory=dict)
 
 
 def suite(
     dataset: Dataset, rows: pd.DataFrame, unreadable: pd.DataFrame, known: Mapping[str, Collection[str]]
-) -> tuple[pd.DataFrame, list[tuple[Any, list[Fault]]]]:
-    """The table to validate, and each expectation with the faults that it finds.
+) -> tuple[pd.DataFrame, list[Check]]:
+    """The table to validate, and its checks.
 
     Rules that span columns or need long lists of codes share one expectation, on the column `BROKEN`. That keeps the
     lists out of the Data Docs, and saves the tenth of a second that each expectation costs.
@@ -67,26 +57,38 @@ def suite(
     rules = list(_rules(dataset, rows, unreadable, known))
     table = {BROKEN: np.select([~holds for holds, _ in rules], np.arange(1, len(rules) + 1, dtype=np.int8), 0)}
     legend = "; ".join(f"{number}: {own.column_name}, {own.cause}" for number, (_, own) in enumerate(rules, 1))
-    checks: list[tuple[Any, list[Fault]]] = [
-        (gxe.ExpectTableRowCountToBeBetween(min_value=1), [EMPTY]),
-        (InSet(column=BROKEN, value_set=[0], description=f"No row has these faults. {legend}."), [f for _, f in rules]),
-    ]
+    unbroken = {"column": BROKEN, "value_set": [0], "description": f"No row has these faults. {legend}."}
+    checks = [Check("has rows", [EMPTY], {"min_value": 1}), Check("among", [fault for _, fault in rules], unbroken)]
     for column in (column for column in dataset.columns if column.name in rows):
-        name, own = column.name, list[tuple[Any, list[Fault]]]()
+        name, own = column.name, list[Check]()
         if not (column.optional or column.blanks) or (dataset.name, name) == ("sample", "first_month"):
-            own.append((Filled(column=name), [Fault(name, "it is blank", "Fill it in.")]))
+            own.append(Check("filled", [Fault(name, "it is blank", "Fill it in.")], {"column": name}))
         if column.minimum is not None:
             fault = Fault(name, f"it is under {column.minimum:g}", "Correct it.")
-            own.append((Between(column=name, min_value=column.minimum), [fault]))
+            own.append(Check("at least", [fault], {"column": name, "min_value": column.minimum}))
         if column.choices:
             fault = Fault(name, "it is not a known choice", f"Write one of {', '.join(column.choices)}.")
-            own.append((InSet(column=name, value_set=list(column.choices)), [fault]))
+            own.append(Check("among", [fault], {"column": name, "value_set": list(column.choices)}))
         if own:
             # Of most text only its presence is checked. The validator hashes all it is given, and numbers hash quickly.
             plain = rows[name].dtype == "str" and not column.choices
             table[name] = np.where(rows[name].notna(), np.float32(1), np.nan) if plain else rows[name].array
             checks += own
     return pd.DataFrame(table), checks
+
+
+def plainly_sound(table: pd.DataFrame, checks: list[Check]) -> bool:
+    """Whether no check can fail. As in the library, a blank fails only the check for blanks."""
+
+    def holds(kind: str, column: str = "", min_value: float = 0, value_set: Collection[object] = (), **_: Any) -> bool:
+        if kind == "has rows":
+            return len(table) >= min_value
+        if kind == "filled":
+            return bool(table[column].notna().all())
+        values = table[column].dropna()
+        return bool((values >= min_value if kind == "at least" else values.isin(list(value_set))).all())
+
+    return all(holds(check.kind, **check.arguments) for check in checks)
 
 
 def _rules(

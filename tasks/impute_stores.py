@@ -6,7 +6,7 @@ from tillroll.engines import stan
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
 from tillroll.tables.store_layout import Layouts, outline_of, spans_of
-from tillroll.tables.store_sums import StoreSums, area_basis, stacked, state_codes
+from tillroll.tables.store_sums import StoreSums, area_basis, state_codes
 from tillroll.tables.third_party import gaps
 
 DATASETS = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms"]
@@ -31,7 +31,7 @@ def impute_stores(run: Context) -> Tables:
         run.note(engine.note, "warning")
     layouts = Layouts(run, outline, codes, [span[0].month for span in spans])
     sums = StoreSums(run, layouts, area_basis(run.known("adjacency"), outline.areas), engine)
-    tables = stacked([sums.of(span) for span in spans])  # one at a time, to bound the memory
+    tables = sums.of(spans)
     for text in gaps(run, codes, outline.areas, [own.month for span in spans for own in span]):
         run.note(text, "warning")
     _tell(run, tables["core_store_fits"], tables["core_store_edits"])

@@ -1,6 +1,8 @@
 """Gates the figures, suppresses what may not be shown, and writes the release unless its result is already there."""
 
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -13,6 +15,7 @@ from tillroll.record.site import refresh_site
 from tillroll.record.writing import newest_if_same, store_versions, write_version
 from tillroll.runtime.context import EVERYTHING, Context
 from tillroll.runtime.step import step
+from tillroll.tables import vintages
 from tillroll.tables.effects import kept_files
 from tillroll.tables.manifest import manifest_of, timings
 from tillroll.tables.notices import action_table, notices
@@ -37,8 +40,12 @@ class Published:
 @step("publish", reads=[EVERYTHING], writes=["out_national", "out_state", "core_disclosure"], stored=False)
 def publish(run: Context) -> Published:
     start, read = time.perf_counter(), cache(partial(_table, run))
-    with run.run.warehouse.held():
-        figures = marked(run, figures_of(run))
+    with run.run.warehouse.held(), ThreadPoolExecutor(1) as beside:
+        figures = figures_of(run)
+        compared: Callable[[], vintages.Compared] = partial(vintages.compared, run, figures["national"])
+        if run.run.computed:  # a new version is likely, so its table of all units is begun on another core
+            compared = beside.submit(compared).result
+        figures = marked(run, figures)
         public = public_of(run, figures)
         public = replace(public, notices=notices(run, public.national))
         tables, files = table_files(run, figures, public)
@@ -48,7 +55,7 @@ def publish(run: Context) -> Published:
         version = newest_if_same(run.folder, manifest)
         run.reused = version is not None
         if version is None:
-            files |= documents(run, public, tables, read, list(files)) | kept_files(run)
+            files |= documents(run, public, tables, read, list(files), compared) | kept_files(run)
             version = write_version(run.folder, files, manifest | timings(run, time.perf_counter() - start))
             _store_versions(run)
         run.log(f"{version} stands, because the result is the same." if run.reused else f"Wrote {version}.")

@@ -4,7 +4,7 @@
 WITH firms AS MATERIALIZED (
     SELECT industry, month, firm_id, abs(sum(value)) AS sales, sum(weight * value) AS weighted
     FROM core_units
-    WHERE in_force AND value <> 0
+    WHERE in_force AND value <> 0 AND month >= $first AND month < $end
     GROUP BY ALL
 ),
 industries AS MATERIALIZED (

@@ -57,7 +57,12 @@ def test_a_census_with_nonresponse_has_the_error_that_simulation_shows(method):
     evidence = evidence_of(np.where(missing, NAN, truth))
     imputed = method(evidence)
     totals = imputed_totals(
-        imputed.redos, evidence.panel.cells[0], lambda rows: np.ones((len(rows), 200)), (400, 200), lambda _: random
+        imputed.redos,
+        evidence.panel.cells[0],
+        np.ones(truth.size),
+        lambda rows: np.ones((len(rows), 200)),
+        (400, 200),
+        lambda _: random,
     )
     errors, drawn = (imputed.values - truth).sum(axis=0), totals - totals.mean(axis=1, keepdims=True)
     for error, own in ((errors, drawn), (np.diff(errors), np.diff(drawn, axis=0))):

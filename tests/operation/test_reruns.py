@@ -99,7 +99,7 @@ def test_workers_end_with_a_run_that_is_killed():
         "import os, sys\n"
         "from tillroll.runtime.workers import run_calls\n"
         "from tillroll.schemas.settings.operation import Operation\n"
-        "print(next(run_calls(os.getpid, [{}, {}], Operation(workers=2)))[1][0], flush=True)\n"
+        "print(next(run_calls(os.getpid, [{}] * 8, Operation(workers=2)))[1][0], flush=True)\n"
         "sys.stdin.read()"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:

@@ -10,10 +10,10 @@ import pytest
 from pytest import approx
 
 from tests.record.shops import APPROVAL, UNTREATED, levels
+from tillroll.locks import survey_lock
 from tillroll.record import disk
 from tillroll.record.actions import actions
 from tillroll.releases import current_versions, seen_versions
-from tillroll.warehouse.lock import survey_lock
 
 
 def contents(folder):

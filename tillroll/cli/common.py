@@ -42,10 +42,16 @@ def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] | 
     from filelock import FileLock
 
     from tillroll.deployments.session import flow_server
-    from tillroll.schemas.settings import load_settings
-    from tillroll.warehouse.lock import WAITING
+    from tillroll.locks import WAITING
 
-    load_settings(folder)  # a fault in them should not wait for Prefect
+    def check_settings() -> None:
+        """A fault in them should not wait for Prefect, nor Prefect for the libraries that they need."""
+        from tillroll.schemas.settings import load_settings
+
+        load_settings(folder)
+
+    if not (folder / "survey.toml").is_file():
+        check_settings()
     if not verbose:
         logging.disable()
     console, steps = Console(stderr=True), set[str]()
@@ -67,7 +73,7 @@ def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] | 
         except TimeoutError:
             console.print(WAITING)
             stack.enter_context(lock)
-        stack.enter_context(flow_server(folder, home, meanwhile))
+        stack.enter_context(flow_server(folder, home, meanwhile, first=check_settings))
         from tillroll.flows.monthly import terminal
 
         terminal.set((show, lambda line: console.print(Text(line))))

@@ -22,8 +22,8 @@ def command(
     if month and reread:
         raise typer.BadParameter("a file is read afresh as a whole, so leave --month out", param_hint="--reread")
     from tillroll.intake.retraction import retract_files
+    from tillroll.locks import survey_lock
     from tillroll.schemas.settings import load_settings
-    from tillroll.warehouse.lock import survey_lock
 
     load_settings(folder)  # refuses a folder that is no survey
     with survey_lock(folder, typer.echo):

@@ -1,8 +1,8 @@
 """`tillroll run`"""
 
 import shlex
+from contextlib import nullcontext, suppress
 from datetime import date
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +12,6 @@ from tillroll.cli.common import AsOf, Folder, Verbose, flow_session, month_optio
 from tillroll.record.disk import confidential
 
 if TYPE_CHECKING:
-    from tillroll.flows.early_reading import EarlyReading
     from tillroll.tasks.publish import Published
 
 
@@ -42,17 +41,20 @@ def command(
 
 
 def release(folder: Path, month: object, *, as_of: date | None = None, reopen: str = "", verbose: bool = False) -> None:
-    @cache
-    def reading() -> "EarlyReading":
+    early = []
+
+    def read() -> None:
         from tillroll.flows.early_reading import EarlyReading
 
-        return EarlyReading(folder)
+        # Given its month, the run can meet any fault in the files itself, and record it.
+        with suppress(Exception) if month else nullcontext():
+            early.append(EarlyReading(folder))
 
-    with confidential(folder), flow_session(folder, verbose, None if month else reading):
+    with confidential(folder), flow_session(folder, verbose, read):
         from tillroll.flows import monthly
 
-        monthly.read_early.set(None if month else reading())
-        published = monthly.release(str(folder), str(month or reading().month), as_of, reopen=reopen)
+        monthly.read_early.set(early[0] if early else None)
+        published = monthly.release(str(folder), str(month or early[0].newest_month()), as_of, reopen=reopen)
     conclude(folder, published)
 
 

@@ -15,12 +15,12 @@ def command(
     """Say what is running, what has been released, and what was approved or taken back. Works during a run."""
     import pandas as pd
 
+    from tillroll.locks import is_running
     from tillroll.record.actions import decisions
     from tillroll.releases import all_versions, current_versions
     from tillroll.schemas.settings import load_settings
     from tillroll.status import read_status
     from tillroll.timetable import due_date
-    from tillroll.warehouse.lock import is_running
 
     settings, last, released = load_settings(folder), read_status(folder), current_versions(folder)
     typer.echo(settings.name)

@@ -20,13 +20,13 @@ def command(
     import pandas as pd
 
     from tillroll.flows.order import run_steps
+    from tillroll.locks import survey_lock
     from tillroll.publishing.files import csv_text
     from tillroll.publishing.study_page import study_page
     from tillroll.runtime.context import Context
     from tillroll.runtime.run import Run
     from tillroll.tables.study import study
     from tillroll.timetable import REVISIONS, due_date
-    from tillroll.warehouse.lock import survey_lock
 
     run = Run.of(folder, last)
     run.as_of = due_date(run.settings.calendar, run.month + REVISIONS)  # by when the last month has closed

@@ -13,10 +13,10 @@ CURE = (
 
 def command(folder: Folder) -> None:
     """Check every release against its manifest and the warehouse, and the site against the releases."""
+    from tillroll.locks import survey_lock
     from tillroll.record.verification import faults
     from tillroll.releases import all_versions
     from tillroll.schemas.settings import load_settings
-    from tillroll.warehouse.lock import survey_lock
 
     load_settings(folder)
     with survey_lock(folder, typer.echo):

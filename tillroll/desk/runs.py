@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tillroll.errors import Refusal
+from tillroll.locks import is_running
 from tillroll.status import read_status
-from tillroll.warehouse.lock import is_running
 
 GRACE = 10  # seconds that the runner has to end by itself
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tillroll.desk.decisions import Key
 from tillroll.errors import Refusal
+from tillroll.locks import is_running
 from tillroll.publishing.files import read_csv
 from tillroll.releases import Version, all_versions
 from tillroll.runtime.context import Context
@@ -18,7 +19,6 @@ from tillroll.schemas.settings import load_settings
 from tillroll.tables.desk_snapshot import Snapshot, read_snapshot, snapshot_path
 from tillroll.tasks.review import review
 from tillroll.warehouse import Warehouse
-from tillroll.warehouse.lock import is_running
 
 PATIENCE = 20  # seconds that a page waits for a snapshot to be made
 

@@ -14,6 +14,7 @@ from tillroll.intake.refusing import SHOWN, refuse
 from tillroll.intake.rivals import check_rivals, check_samples
 from tillroll.runtime.context import Context
 from tillroll.schemas.settings import suggestion
+from tillroll.schemas.suites import FAULT, plainly_sound, suite
 from tillroll.warehouse import dataset_sql
 from tillroll.warehouse.staging import Staging
 
@@ -53,8 +54,8 @@ class Admission:
 
     def _faults(self, delivery: list[Delivered]) -> list[pd.DataFrame]:
         files = [file for file in delivery if file.entry.kind == "read"]
-        if not files:
-            return [pd.DataFrame() for _ in delivery]
+        if all(map(_sound_decisions, files)):
+            return [pd.DataFrame(columns=FAULT) for _ in delivery]
         from tillroll.validation.expectations import Validator  # slow to import, and often not needed
 
         validator = Validator()
@@ -140,6 +141,13 @@ class Admission:
                 "the figure is far under those before it. It is used; check that it is not cut short.",
                 "warning",
             )
+
+
+def _sound_decisions(file: Delivered) -> bool:
+    """An analyst waits for the run that takes in overrides, and the validator takes seconds to load."""
+    return file.entry.dataset == "overrides" and plainly_sound(
+        *suite(file.dataset, file.parsed.rows, file.parsed.unreadable, file.known)
+    )
 
 
 def _needs_dating(entry: Entry, rows: pd.DataFrame) -> bool:

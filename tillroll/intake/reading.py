@@ -152,8 +152,8 @@ def _new_entry(ledger: Ledger, name: str, content: str, settings: Settings, code
     last = versions[-1]
     if not from_desk(name):
         entry = replace(entry, reading=reading_of(ledger.settings_of(last, settings), dataset))
-    same = {reading_hash(entry, settings, known) for known in (None, _known(dataset, codes, settings))}
-    if last.file == name and (last.reading_hash in same or not last.reading_hash):
+    same = (reading_hash(entry, settings, known) for known in (None, _known(dataset, codes, settings)))
+    if last.file == name and (not last.reading_hash or last.reading_hash in same):
         return None
     return entry
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from tillroll.errors import Refusal
+from tillroll.locks import survey_lock
 from tillroll.record.disk import confidential, open_to_all
 from tillroll.record.verification import WAREHOUSE, reading
-from tillroll.warehouse.lock import survey_lock
 
 MARK = b"A backup of a Tillroll survey."
 LEFT_OUT = (".*", "status.json", "failure.txt", f"{WAREHOUSE}.format-*.bak", f"{WAREHOUSE}.tmp")  # at the top

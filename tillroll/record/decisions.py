@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from tillroll.errors import Refusal
+from tillroll.locks import survey_lock
 from tillroll.methods.estimation.holding import differ
 from tillroll.publishing.files import read_csv
 from tillroll.record.actions import actions, current_user, log_action
@@ -19,7 +20,6 @@ from tillroll.record.writing import log_versions
 from tillroll.releases import Version, all_versions
 from tillroll.schemas.settings import Settings, load_settings
 from tillroll.timetable import Timetable
-from tillroll.warehouse.lock import survey_lock
 
 Say = Callable[[str], object]
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -34,14 +35,15 @@ def write_version(survey: Path, files: Mapping[str, str | bytes], manifest: Mapp
     month, partial = manifest["month"], survey / PARTIAL
     number = max((version.number for version in all_versions(survey, month)), default=0) + 1
     contents = {name: own.encode() if isinstance(own, str) else own for name, own in sorted(files.items())}
-    outputs = {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
+    with ThreadPoolExecutor(2) as threads:
+        outputs = dict(zip(contents, threads.map(_hash, contents.values()), strict=True))
     added = {"version": number, "written": now(), "user": current_user(), "outputs": outputs}
     contents["manifest.json"] = json.dumps({**manifest, **added}, indent=1, default=str).encode()
     home, folder = survey / "releases" / month, partial / month / f"v{number}"
     shutil.rmtree(partial, ignore_errors=True)
     try:
-        for name, content in contents.items():
-            disk.write_file(folder / name, content)
+        with ThreadPoolExecutor(4) as threads:  # each waits for the disk
+            list(threads.map(disk.write_file, [folder / name for name in contents], contents.values()))
         disk.open_to_all(folder / "public")
         home.parent.mkdir(exist_ok=True)
         if home.exists():
@@ -52,6 +54,10 @@ def write_version(survey: Path, files: Mapping[str, str | bytes], manifest: Mapp
         shutil.rmtree(partial, ignore_errors=True)
     log_versions(survey)
     return all_versions(survey, month)[-1]
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def log_versions(survey: Path) -> None:

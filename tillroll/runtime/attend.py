@@ -13,9 +13,9 @@ from pathlib import Path
 import duckdb
 
 from tillroll.errors import Refusal
+from tillroll.locks import survey_lock
 from tillroll.runtime.run import Level, Observer, Run
 from tillroll.status import write_status
-from tillroll.warehouse.lock import survey_lock
 
 NOTIFY_SECONDS = 60
 

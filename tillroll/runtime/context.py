@@ -74,8 +74,10 @@ class Undeclared(LookupError):
 
 
 class Context(Reader):
-    def __init__(self, run: "Run", step: str = "", declared: Collection[str] = (EVERYTHING,)) -> None:
-        self.run, self.step, self.declared = run, step, declared
+    def __init__(
+        self, run: "Run", step: str = "", declared: Collection[str] = (EVERYTHING,), writes: Collection[str] = ()
+    ) -> None:
+        self.run, self.step, self.declared, self.writes = run, step, declared, writes
         self.folder, self.settings, self.month, self.as_of = run.folder, run.settings, run.month, run.as_of
         self.published, self.samples = run.published, run.samples
         self.notes: list[Note] = []
@@ -95,7 +97,7 @@ class Context(Reader):
 
     def digests(self, table: str) -> dict[str, str]:
         """For each month of a table that the step reads or writes, a text that changes when its rows do."""
-        if table in self.declared and table in self.run.digests:
+        if table not in self.writes and table in self.run.digests:
             return self.run.digests[table]
         with self.run.session() as session:
             return session.digests(table)

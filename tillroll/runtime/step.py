@@ -12,7 +12,6 @@ import pyarrow as pa
 from tillroll.runtime.context import EVERYTHING, Context
 from tillroll.runtime.fingerprint import fingerprint
 from tillroll.runtime.run import Run
-from tillroll.runtime.workers import start_workers
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import Session
 
@@ -38,14 +37,16 @@ class Step:
         # An office's own steps are outside the graph, and may read what they like.
         ours = getattr(self.function, "__module__", "").startswith("tillroll.")
         own = [] if self.stored else self.writes
-        context, start = Context(run, self.name, [*self.reads, *own] if ours else [EVERYTHING]), time.perf_counter()
+        context = Context(run, self.name, [*self.reads, *own] if ours else [EVERYTHING], self.writes)
+        start = time.perf_counter()
         run.observer.started(self.name)
         try:
             result = (self._bring_up_to_date if self.stored else self.function)(context)
         except Exception:
             run.failed.append(self.name)
             raise
-        run.notes, run.seconds[self.name] = context.notes, time.perf_counter() - start
+        run.notes = context.notes
+        run.seconds[self.name] = run.seconds.get(self.name, 0) + time.perf_counter() - start
         run.observer.finished(self.name, run.seconds[self.name], context.reused)
         return result
 
@@ -64,7 +65,6 @@ class Step:
                             f"{note.industry}: {note.text}" if pd.notna(note.industry) else note.text, "warning"
                         )
                     return
-            start_workers(context.settings.operation)
             self._store(context, inputs, self.function(context))
 
     def _inputs(self, session: Session, context: Context) -> dict[str, str]:

@@ -14,9 +14,11 @@ from typing import TypeVar
 import pandas as pd
 import pyarrow as pa
 
-from tillroll.runtime.context import Context, Kept
+from tillroll.methods.hierarchy import TOTAL
+from tillroll.runtime.context import Context, Job, Kept
 from tillroll.runtime.fingerprint import fingerprint
 from tillroll.runtime.step import Tables
+from tillroll.runtime.workers import start_workers
 from tillroll.timetable import REVISIONS
 
 Memory = TypeVar("Memory")
@@ -59,7 +61,7 @@ def in_stretches(
         before = [{month: own for month, own in table.items() if month < end} for table in (*read, *written)]
         return fingerprint(run.identity, run.step, months[0], end, also(end), before)
 
-    unsettled = run.month - REVISIONS - LOOK_AHEAD
+    unsettled = _first_unsettled(run)
     end, start, memory = str(unsettled), "", None
     for earlier in [] if run.is_rerun else [str(unsettled - back) for back in range(OLDEST + 1)]:
         with suppress(KeyError):
@@ -69,6 +71,8 @@ def in_stretches(
             break
 
     parts = []
+    if start != end:  # much is to be done, in later steps too
+        start_workers(run.settings.operation)
     if settling := [month for month in months if start <= month < end]:
         tables, memory = work(Stretch(settling), memory)
         parts.append(tables)
@@ -76,6 +80,19 @@ def in_stretches(
         run.once_stored.append(lambda: run.run.cache.save(name(end, [run.run.digests[own] for own in writes]), settled))
     tables, memory = work(Stretch([month for month in months if month >= end]), memory)
     return {**tables, **{table: _stacked([part[table] for part in (*parts, tables)]) for table in writes}}, memory
+
+
+def query_in_stretches(run: Context, text: str, table: str) -> pd.DataFrame:
+    """A query on one table's months from `$first` up to `$end`: its rows for the settled months, then the others."""
+    end = str(_first_unsettled(run))
+    settled = {month: own for month, own in run.digests(table).items() if month < end}
+    job = Job(TOTAL, {"text": text, "first": "", "end": end}, (text, end, settled))
+    parts = [*run.compute(run.query, [job], "settled months"), run.query(text, first=end, end=str(run.month + 1))]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _first_unsettled(run: Context) -> pd.Period:
+    return run.month - REVISIONS - LOOK_AHEAD
 
 
 def _stacked(parts: Sequence[pd.DataFrame | pa.Table]) -> pd.DataFrame | pa.Table:

@@ -9,12 +9,13 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextvars import copy_context
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, TypeVar
 
 import loky
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from tillroll.engines import x13_program
 from tillroll.engines.clock import Spent, counting
@@ -23,8 +24,19 @@ from tillroll.startup import lasting_objects
 
 T = TypeVar("T")
 
+FEW_CALLS, FEW_SECONDS = 4, 5.0  # workers take seconds to start, so until they have, so little is done without them
+GIVE_WAY = 5  # the workers' niceness: the run's own process prepares their next calls
+
+
+@dataclass
+class _Local:
+    started: bool = False
+    seconds_without: float = 0
+
+
+_local = _Local()
 _keeper = ThreadPoolExecutor(1)  # loky keeps a pool for each thread that asks, so one thread asks for all
-_only_core = threading.Lock()  # with one worker, steps that run at once take turns at their calls
+_only_core = threading.Lock()  # without workers, steps that run at once take turns at their calls
 
 
 def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, Spent]:
@@ -32,8 +44,15 @@ def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, S
 
     There is one thread of linear algebra, so that the last bits of a result do not depend on where it ran.
     """
-    with threadpool_limits(1), counting() as seconds:
+    with _thread_pools().limit(limits=1), counting() as seconds:
         return function(**arguments), seconds
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the libraries takes longer than many a call."""
+    import_module("scipy.linalg")
+    return ThreadpoolController()
 
 
 def _follow(parent: int, x13: str) -> None:
@@ -45,6 +64,8 @@ def _follow(parent: int, x13: str) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(GIVE_WAY)
     x13_program.choose(x13)
     with lasting_objects():
         import_module("tillroll.methods.seasonal.fit")
@@ -54,6 +75,7 @@ def _local_pool(operation: Operation) -> Executor | None:
     workers = operation.workers or loky.cpu_count()
     if workers == 1:
         return None
+    _local.started = True
     options: dict[str, Any] = {"timeout": 600, "initializer": _follow, "initargs": (os.getpid(), operation.x13)}
     return _keeper.submit(loky.get_reusable_executor, workers, **options).result()
 
@@ -71,10 +93,13 @@ def run_calls(
     if cluster and operation.dask_address and calls:
         yield from _on_cluster(function, calls, operation.dask_address)
         return
-    if not calls or not (pool := _local_pool(operation)):
+    little = not _local.started and len(calls) <= FEW_CALLS and _local.seconds_without < FEW_SECONDS
+    if not calls or little or not (pool := _local_pool(operation)):
         for position, arguments in enumerate(calls):
             with _only_core:
+                start = time.perf_counter()
                 outcome = call(function, arguments)
+                _local.seconds_without += time.perf_counter() - start
             yield position, outcome
         return
     futures = {pool.submit(call, function, arguments): position for position, arguments in enumerate(calls)}

@@ -22,6 +22,7 @@ from tillroll.tables.edit_sheet import LABELS, Block, Recent, Sheet
 from tillroll.tables.versions import Versions
 from tillroll.timetable import REVISIONS
 from tillroll.warehouse import dataset_sql, sql
+from tillroll.warehouse.store import rows_shared
 
 SOURCES = ("sample", "returns", "tax", "successions", "daily")
 BY_MONTH = ("core_edited", "core_late", "core_successions")
@@ -119,7 +120,7 @@ class _Editor:
 
 def _overrides(run: Context) -> pd.DataFrame:
     overrides = dataset_sql("known", DATASETS["overrides"], columns="raw.*")
-    theirs = "(FROM raw_returns SEMI JOIN raw_overrides USING (unit_id, month))"
+    theirs = rows_shared("returns", "overrides", "unit_id, month")
     returns = dataset_sql("known", DATASETS["returns"], columns="raw.*", table=theirs)
     return run.query(sql("overrides_in_force", overrides=overrides, returns=returns), as_of=run.as_of)
 

@@ -8,6 +8,7 @@ from tillroll.methods.disclosure.figures import NATION
 from tillroll.methods.disclosure.margins import area_margins
 from tillroll.methods.disclosure.reader import Survey
 from tillroll.runtime.context import Context
+from tillroll.runtime.stretches import query_in_stretches
 from tillroll.schemas.settings.disclosure import LISTED_FIRMS
 from tillroll.warehouse import sql
 
@@ -16,7 +17,8 @@ CELL = ["industry", "month"]
 
 def survey_of(run: Context, national: pd.DataFrame) -> Survey:
     levels = national[(national.measure == "level") & (national.adjustment == "unadjusted")]
-    firms = run.query(sql("largest_firms", listed=str(LISTED_FIRMS))).merge(levels[[*CELL, "estimate"]])
+    firms = query_in_stretches(run, sql("largest_firms", listed=str(LISTED_FIRMS)), "core_units")
+    firms = firms.merge(levels[[*CELL, "estimate"]])
     # Calibration, benchmarks and links scale every firm alike. Where refunds offset sales, that ratio means nothing.
     scale = (firms.estimate / firms.weighted).abs().where(np.isclose(firms.weighted.abs(), firms["size"]), 1)
     firms = firms.assign(area=NATION, sales=firms.sales * scale, size=firms["size"] * scale)
@@ -40,6 +42,6 @@ def _waived(firms: pd.DataFrame, waivers: pd.DataFrame) -> Bools:
 
 def _links(run: Context) -> dict[str, str]:
     """For each industry whose history is scaled, the month that it shares with the survey."""
-    first = run.query("SELECT industry, min(month) AS month FROM core_units WHERE in_force GROUP BY ALL ORDER BY ALL")
+    first = run.query("SELECT industry, min(month) AS month FROM core_totals WHERE in_force GROUP BY ALL ORDER BY ALL")
     linked = first.merge(run.known("history").query("sales > 0")[CELL])
     return dict(zip(linked.industry, linked.month, strict=True))

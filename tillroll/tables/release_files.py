@@ -93,17 +93,22 @@ def _internal(figures: pd.DataFrame) -> pd.DataFrame:
 
 
 def documents(
-    run: Context, public: Public, tables: Figures, read: Callable[[str], pd.DataFrame], made: list[str]
+    run: Context,
+    public: Public,
+    tables: Figures,
+    read: Callable[[str], pd.DataFrame],
+    made: list[str],
+    compared: Callable[[], vintages.Compared],
 ) -> dict[str, str | bytes]:
     """The files of a new version beside its tables, which are already `made`."""
     triangles = _triangles(run, public)
-    with ThreadPoolExecutor(2) as beside:  # DuckDB and Arrow do this work, on another core
-        compared, sdmx = beside.submit(vintages.compared, run, tables["national"]), beside.submit(sdmx_files, public)
+    with ThreadPoolExecutor(1) as beside:  # Arrow does this work, on another core
+        sdmx = beside.submit(sdmx_files, public)
         exports = {"tables.xlsx": workbook(public, triangles), **state_wide_files(public), **sdmx.result()}
-        files: dict[str, str | bytes] = {f"public/{name}": content for name, content in exports.items()}
-        downloads = [name.removeprefix("public/") for name in (*made, *files)]
-        files["public/index.html"] = release_page(public, triangles, downloads)
-        files[vintages.ALL_UNITS], revisions, revised_units = compared.result()
+    files: dict[str, str | bytes] = {f"public/{name}": content for name, content in exports.items()}
+    downloads = [name.removeprefix("public/") for name in (*made, *files)]
+    files["public/index.html"] = release_page(public, triangles, downloads)
+    files[vintages.ALL_UNITS], revisions, revised_units = compared()
     for page in run.run.cache.folder.glob("data_docs/*.html"):
         files[f"internal/data_docs/{page.name}"] = page.read_bytes()
     own = {**tables, "revisions": revisions, "revised_units": revised_units}

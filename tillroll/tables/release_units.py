@@ -14,8 +14,8 @@ def release_units(run: Context, columns: str, since: str = "") -> pd.DataFrame:
     weighted value into its part of the published level.
     """
     units = run.query(
-        f"SELECT {columns}, CASE WHEN month = $release THEN coalesce(advance_weight, 0) ELSE weight END AS weight, value "
-        "FROM core_units WHERE in_force AND month >= $since",
+        f"SELECT {columns}, CASE WHEN month = $release THEN coalesce(advance_weight, 0) ELSE weight END AS weight, "
+        "value FROM core_units WHERE in_force AND month >= $since",
         release=str(run.month),
         since=since,
     )

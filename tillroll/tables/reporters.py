@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from tillroll.runtime.context import Context
+from tillroll.runtime.stretches import query_in_stretches
 from tillroll.warehouse import sql
 
 KEY = ["firm_id", "industry"]
 IMPUTED_CV = 0.25  # of an imputed value that comes with no error of its own
 MOST_CV = 1.0
+HAD = "SELECT DISTINCT unit_id, firm_id, industry FROM core_units WHERE month >= $first AND month < $end"
+THEIR_MONTHS = "SELECT unit_id, firm_id, industry, month FROM core_units SEMI JOIN units USING (unit_id) WHERE in_force"
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,10 @@ class Reporting:
     """Reads once the few units that have changed their firm or industry, or taken part in a succession."""
 
     def __init__(self, run: Context) -> None:
-        self.run, self.successions, self.changed = run, run.read("core_successions"), run.query(sql("state_changed"))
+        self.run, self.successions = run, run.read("core_successions")
+        had = query_in_stretches(run, HAD, "core_units").drop_duplicates().unit_id
+        units = pd.concat([had[had.duplicated()], self.successions.unit_id, self.successions.successor_id])
+        self.changed = run.query(THEIR_MONTHS, units=units.astype("str").to_frame("unit_id"))
 
     def of(self, month: pd.Period, edition: pd.Period | None) -> Reporters:
         """`edition` is that of the register which the month uses."""

@@ -70,7 +70,7 @@ class Layouts:
     codes: Sequence[str]
     months: Sequence[pd.Period]
     _turn: threading.Lock = field(default_factory=threading.Lock)
-    _latest: dict[str, dict[str, Layout]] = field(default_factory=dict)  # by key, and then by code
+    _waiting: dict[str, dict[str, Layout]] = field(default_factory=dict)  # by key, and then by code
 
     def key(self, span: Sequence[Month]) -> str:
         """Stands for the content of all that a layout is made from, whichever release asks for it."""
@@ -90,11 +90,11 @@ class Layouts:
         """State industries are laid out together, because they share what their areas show, and kept apart."""
 
         def own() -> Layout:
-            with self._turn:
-                if key not in self._latest:
-                    self._latest.clear()
-                    self._latest[key] = self._laid_out(span)
-                return self._latest[key].pop(code)
+            if key not in self._waiting:
+                with self._turn:
+                    if key not in self._waiting:
+                        self._waiting[key] = self._laid_out(span)
+            return self._waiting[key].pop(code)
 
         month = span[0].month
         if self.outline.used_by(month).groupby("valid_from", dropna=False).listed.sum().max() > KEPT_STORES:

@@ -1,6 +1,6 @@
 """Fits the store models of a month and its base, and shapes their sums by area into the warehouse's rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -38,7 +38,7 @@ def area_basis(adjacency: pd.DataFrame, areas: pd.Index) -> Floats:
     return icar_basis(len(areas), sides[(sides >= 0).all(axis=1) & (sides[:, 0] != sides[:, 1])])
 
 
-def stacked(parts: Sequence[Mapping[str, pd.DataFrame]]) -> Rows:
+def _stacked(parts: Sequence[Mapping[str, pd.DataFrame]]) -> Rows:
     return {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
 
 
@@ -58,17 +58,19 @@ class StoreSums:
     def best(self) -> bool:
         return self.run.settings.state.method == "best"
 
-    def of(self, span: Sequence[Month]) -> Rows:
-        """The rows of a month and, if it has one, its base."""
-        key, jobs = self.layouts.key(span), []
+    def of(self, spans: Sequence[Sequence[Month]]) -> Rows:
+        """The rows of each month and, if it has one, its base."""
+        return _stacked(self.run.compute(self._made, [job for span in spans for job in self._jobs(span)], "areas"))
+
+    def _jobs(self, span: Sequence[Month]) -> Iterator[Job]:
+        key = self.layouts.key(span)
         for code in self.layouts.codes:
             members = self.run.hierarchy.members(code)
             totals = [own.totals[own.totals.index.isin(members)] for own in span]
             if any(len(own) for own in totals):
                 values = [own.reporters.rows[own.reporters.rows.industry.isin(members)] for own in span]
                 inputs = key, totals, values, self.basis, str(self.engine)
-                jobs.append(Job(code, {"span": span, "key": key, "code": code}, inputs))
-        return stacked(self.run.compute(self._made, jobs, f"areas of {span[0].month}"))
+                yield Job(code, {"span": span, "key": key, "code": code}, inputs)
 
     def _made(self, span: Sequence[Month], key: str, code: str) -> Rows:
         layout, months = self.layouts.of(span, key, code), {own.month: own for own in span}
@@ -84,7 +86,7 @@ class StoreSums:
         cells = [self._cell_rows(cell, layout, *tables) for cell, tables in zip(pair, sums, strict=True)]
         fit_rows = [row | _diagnostics(model) for (_, row), model in zip(fits, models, strict=True)]
         edits = [(code, str(month), *edit) for month, own in layout.edits.items() for edit in own]
-        return stacked(cells) | {
+        return _stacked(cells) | {
             "core_store_fits": pd.DataFrame(fit_rows),
             "core_store_edits": pd.DataFrame(edits, columns=["industry", "month", *Edit._fields]),
         }

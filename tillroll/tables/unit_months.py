@@ -9,6 +9,7 @@ from tillroll.methods.review.effects import link_scales
 from tillroll.runtime.context import Context, Job
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import dataset_sql, sql
+from tillroll.warehouse.store import rows_shared
 
 MONTHS = 26  # so that each of the last thirteen can be compared with the year before
 
@@ -28,7 +29,7 @@ def unit_months(run: Context) -> pd.DataFrame:
 
 def _with_stores(run: Context, units: pd.DataFrame, since: str) -> pd.DataFrame:
     """A firm with one unit has all its stores in it, whatever industries the register gives them."""
-    covered = "(FROM raw_frame SEMI JOIN raw_store_sales USING (establishment_id))"
+    covered = rows_shared("frame", "store_sales", "establishment_id")
     known = {
         "store_sales": dataset_sql("known", DATASETS["store_sales"]),
         "frame": dataset_sql("known", DATASETS["frame"], table=covered),

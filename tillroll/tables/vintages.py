@@ -11,9 +11,10 @@ from tillroll.tables.release_units import release_units
 from tillroll.warehouse import sql
 
 ALL_UNITS = "internal/all_units.parquet"
+Compared = tuple[bytes, pd.DataFrame, pd.DataFrame]
 
 
-def compared(run: Context, national: pd.DataFrame) -> tuple[bytes, pd.DataFrame, pd.DataFrame]:
+def compared(run: Context, national: pd.DataFrame) -> Compared:
     """The file of all units that the next release is compared with, and this one's own revisions."""
     units = _as_held(run, release_units(run, "sample_id, unit_id, industry, month, reported, override"))
     repeated = ["sample_id", "unit_id", "industry", "month", "override", "weight", "factor"]

@@ -8,9 +8,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Protocol
 
 import great_expectations as gx
+import great_expectations.expectations as gxe
 import numpy as np
 import pandas as pd
+from great_expectations.compatibility.pydantic import PrivateAttr
 from great_expectations.data_context.types.base import ProgressBarsConfig
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 from great_expectations.render.renderer import ValidationResultsPageRenderer
 from great_expectations.render.view import DefaultJinjaPageView
 from markupsafe import escape
@@ -18,12 +21,31 @@ from markupsafe import escape
 from tillroll.errors import Refusal
 from tillroll.readers import Parsed
 from tillroll.schemas.datasets import Dataset
-from tillroll.schemas.suites import BROKEN, Fault, suite
+from tillroll.schemas.suites import BROKEN, FAULT, Check, suite
 from tillroll.validation.data_docs import STYLE
 
-FAULT = ["row", "column_name", "cause", "cure", "structural"]
 TOGETHER = 50_000  # rows
 VIEW = DefaultJinjaPageView()  # which compiles its templates once
+
+
+def _settled(stock: Any) -> Any:
+    """A stock expectation that works out its configuration once. The library asks for it some sixty times."""
+
+    def configuration(self: Any) -> ExpectationConfiguration:
+        if self._configuration is None:
+            self._configuration = stock.configuration.fget(self)
+        return self._configuration
+
+    members = {"__module__": __name__, "_configuration": PrivateAttr(None), "configuration": property(configuration)}
+    return type(stock)(f"Settled{stock.__name__}", (stock,), members)
+
+
+EXPECTATIONS = {
+    "has rows": gxe.ExpectTableRowCountToBeBetween,
+    "filled": _settled(gxe.ExpectColumnValuesToNotBeNull),
+    "at least": _settled(gxe.ExpectColumnValuesToBeBetween),
+    "among": _settled(gxe.ExpectColumnValuesToBeInSet),
+}
 
 
 class File(Protocol):
@@ -76,9 +98,9 @@ class Validator:
         return [faults[own == number] for number in range(len(files))]
 
     def _validate(
-        self, name: str, dataset: Dataset, table: pd.DataFrame, checks: list[tuple[Any, list[Fault]]]
+        self, name: str, dataset: Dataset, table: pd.DataFrame, checks: list[Check]
     ) -> tuple[pd.DataFrame, str]:
-        expectations = [check.copy(update={"meta": {"check": number}}) for number, (check, _) in enumerate(checks)]
+        expectations = [EXPECTATIONS[own.kind](**own.arguments, meta={"check": n}) for n, own in enumerate(checks)]
         try:
             with warnings.catch_warnings(action="ignore"):
                 batch = self.batches.get_batch({"dataframe": table})
@@ -93,9 +115,9 @@ class Validator:
             ) from None
         faults, broken = [], table[BROKEN].to_numpy()
         for outcome in sorted(result.results, key=lambda outcome: outcome.expectation_config.meta["check"]):
-            check, meanings = checks[outcome.expectation_config.meta["check"]]
+            check = checks[outcome.expectation_config.meta["check"]]
             for row in [] if outcome.success else outcome.result.get("unexpected_index_list") or [-1]:
-                fault = meanings[broken[row] - 1 if getattr(check, "column", "") == BROKEN else 0]
+                fault = check.faults[broken[row] - 1 if check.arguments.get("column") == BROKEN else 0]
                 faults.append((row, *vars(fault).values()))
         return pd.DataFrame(faults, columns=FAULT).drop_duplicates("row").sort_values("row"), self._page(name, result)
 

@@ -62,6 +62,11 @@ def dataset_sql(name: str, dataset: Dataset, **identifiers: str) -> str:
     return sql(name, **usual | PECULIAR.get(dataset.name, {}) | identifiers)
 
 
+def rows_shared(dataset: str, other: str, columns: str) -> str:
+    """As a `table` of `dataset_sql`: the rows that match some of another's. DuckDB would otherwise rank all first."""
+    return f"(WITH shared AS MATERIALIZED (FROM raw_{dataset} SEMI JOIN raw_{other} USING ({columns})) FROM shared)"
+
+
 def known_at_cutoffs_sql(dataset: Dataset, **identifiers: str) -> str:
     """`known`, for each month of the table `cutoffs` on its own date."""
     return dataset_sql("known", dataset, cutoff="cutoff", months="JOIN cutoffs USING (month)", **identifiers)

@@ -38,12 +38,12 @@ def hidiroglou_berthelot(previous: ArrayLike, current: ArrayLike, *, u: float, a
         return HBEdit(flag, -np.inf, np.inf, effects, guarded=False)
 
     ratio, scale = now[usable] / before[usable], np.maximum(before, now)[usable] ** u
-    middle = np.median(ratio)
+    (middle,) = _quantiles(ratio, 0.5)
     effect = np.where(ratio < middle, 1 - middle / ratio, ratio / middle - 1) * scale
-    first, median, third = np.quantile(effect, [0.25, 0.5, 0.75], method="weibull")
+    first, median, third = _quantiles(effect, 0.25, 0.5, 0.75)
     spread = np.array([median - first, third - median])
 
-    typical = np.median(scale)
+    (typical,) = _quantiles(scale, 0.5)
     collapsed = spread <= TIE * typical
     if collapsed.any():
         moved = np.abs(effect - median)[np.abs(effect - median) > TIE * typical]
@@ -53,3 +53,8 @@ def hidiroglou_berthelot(previous: ArrayLike, current: ArrayLike, *, u: float, a
     effects[usable] = effect
     flag[effects < lower], flag[effects > upper] = "low", "high"
     return HBEdit(flag, lower, upper, effects, guarded=bool(collapsed.any()))
+
+
+def _quantiles(values: Floats, *shares: float) -> Floats:
+    """At (n + 1) times each share, as NumPy's method `weibull`, which takes ten times as long on a small group."""
+    return np.interp(np.multiply(shares, len(values) + 1), np.arange(1, len(values) + 1), np.sort(values))

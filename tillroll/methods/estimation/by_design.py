@@ -52,19 +52,21 @@ class Rows:
         """It stays the same when only returns that it does not rest on change, so its replicates can be kept."""
         panel, own = self.panel, self.of[industry]
         redos = [redo for redo in self.sample.redos if redo.industry == industry]
-        rows = np.unique(np.concatenate([own, *(redo.donors for redo in redos)]))
+        mine, needed = np.zeros((2, len(self.weight)), dtype=bool)
+        mine[own] = needed[np.concatenate([own, *(redo.donors for redo in redos)])] = True
+        rows = np.flatnonzero(needed)
         redos = [
             replace(redo, industry=0, targets=rows.searchsorted(redo.targets), donors=rows.searchsorted(redo.donors))
             for redo in redos
         ]
-        cells, mine = (panel.cells[0][rows], panel.cells[1][rows]), np.isin(rows, own)
+        cells, mine = (panel.cells[0][rows], panel.cells[1][rows]), mine[rows]
         sales, tax = (
             Amounts(values[rows] * mine, surprise[rows] * mine, move.growth[industry], move.continuing[industry])
             for values, surprise, move in zip((self.sales, self.tax), self.surprises, self.moves, strict=True)
         )
         return Task(
             self.sample.design.of(rows),
-            np.unique(cells[0], return_inverse=True)[1],
+            pd.factorize(cells[0])[0],
             cells[1],
             self.weight[rows],
             np.isfinite(panel.table.observed.to_numpy()[rows]),

@@ -62,7 +62,8 @@ def industry_replicates(
     imputed = imputed_totals(
         task.redos.unpacked(),
         task.unit,
-        lambda rows: task.weight[rows, None] * factors[task.design.firm_of[rows]],
+        task.weight,
+        lambda rows: factors[task.design.firm_of[rows]],
         (len(months), replicates),
         lambda month: generator(seed, "imputation", *labels, months[month]),
     )

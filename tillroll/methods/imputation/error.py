@@ -79,13 +79,15 @@ class Imputed:
 def imputed_totals(
     redos: Sequence[Redo],
     unit: Ints,
-    weights: Callable[[Ints], Floats],
+    weight: Floats,
+    factors: Callable[[Ints], Floats],
     shape: tuple[int, int],
     stream: Callable[[int], np.random.Generator],
 ) -> Floats:
     """Months x replicates: the weighted sum of the imputed values.
 
-    `unit` is that of each row, `weights` gives some rows' replicate weights, and `stream` a month's random numbers.
+    `unit` and `weight` are those of each row. `factors` gives what the replicates multiply some rows' weights by, and
+    `stream` a month's random numbers.
     """
     totals, replicates, stream = np.zeros(shape), shape[1], cache(stream)
     carried = np.empty((unit.max(initial=0) + 1, replicates))  # each replicate's value of a unit imputed last month
@@ -94,9 +96,10 @@ def imputed_totals(
     for redo in redos:
         targets, random = unit[redo.targets], stream(redo.month)
         again = (redo.carry > 0) & (latest[targets] == redo.month - 1)
-        x = np.repeat(redo.x[:, None], replicates, axis=1)
-        shock = noise = random.standard_normal(x.shape, dtype=np.float32)
+        x = redo.x[:, None]
+        shock = noise = random.standard_normal((len(targets), replicates), dtype=np.float32)
         if redo.chained:
+            x = np.repeat(x, replicates, axis=1)
             x[again] = carried[targets[again]]
             earlier = np.empty_like(shock)
             earlier[again] = shocks[targets[again]]
@@ -107,12 +110,13 @@ def imputed_totals(
             noise[again] = carry * shocks[targets[again]] + np.sqrt(1 - carry**2) * shock[again]
         ratio = np.ones(replicates)
         if len(redo.donors):
-            sales, base = np.stack([redo.donor_sales, redo.donor_x]) @ weights(redo.donors)
+            sales, base = (np.stack([redo.donor_sales, redo.donor_x]) * weight[redo.donors]) @ factors(redo.donors)
             ratio *= sales.mean() / base.mean()
             np.divide(sales, base, out=ratio, where=base > LEAST_DONORS * base.mean())
         if len(redo.donors) or redo.ratio_sd:
-            x *= ratio + redo.ratio_sd * random.standard_normal(replicates)
-        drawn = x + redo.sd[:, None] * noise
+            ratio += redo.ratio_sd * random.standard_normal(replicates)
+        drawn = x * ratio
+        drawn += redo.sd[:, None] * noise
         carried[targets], shocks[targets], latest[targets] = drawn, shock, redo.month
-        totals[redo.month] += np.einsum("ub,ub->b", weights(redo.targets), drawn)
+        totals[redo.month] += weight[redo.targets] @ np.multiply(drawn, factors(redo.targets), out=drawn)
     return totals

@@ -57,7 +57,9 @@ def robust_slope(y: Floats, x: Floats, weight: Floats) -> float:
         return 1.0
     ratios, mass = y[usable] / x[usable], (weight * x)[usable]
     mass = np.minimum(mass, np.sort(mass)[-min(3, len(mass))])  # no unit is the median by its size alone
-    return float(np.quantile(ratios, 0.5, weights=mass, method="inverted_cdf"))
+    order = np.argsort(ratios)
+    reached = mass[order].cumsum()
+    return float(ratios[order[np.argmax(reached / reached[-1] >= 0.5)]])
 
 
 def outliers(residuals: Floats, standout: float = STANDOUT) -> Bools:

@@ -35,6 +35,17 @@ class Errors:
 
     def part(self, form: str, estimator: Estimator) -> Part:
         """Equation 1 of the paper, and its like for the calendar-adjusted series and the trend."""
+        if form not in self._sampled:
+            self._sampled[form] = self._sampling(form)
+        (linear, rerun, of_irregular), irregular = self._sampled[form], self.weights(estimator) * self.fit.irregular
+        return Part(self.level(form), linear, rerun, self.sigma(estimator) * of_irregular, irregular)
+
+    @cached_property
+    def _sampled(self) -> dict[str, tuple[Floats, Floats, Floats]]:
+        return {}
+
+    def _sampling(self, form: str) -> tuple[Floats, Floats, Floats]:
+        """The replicates' distances by the linear filter and by X-13, and the effect of each month's irregular."""
         fit, level = self.fit, np.nan_to_num(self.fit.forms[form])[:, None]
         omega = level if fit.model.log else 1.0
         if form == "trend":
@@ -46,8 +57,7 @@ class Errors:
             own = own / fit.factors[form][:, None] if fit.model.log else own
             linear = own - omega * (weights @ self._deviations)
         rerun = fit.reruns[form] - level if form in fit.reruns else linear[:, : rerun_count(linear.shape[1])]
-        model = self.sigma(estimator) * omega * weights
-        return Part(self.level(form), linear, rerun, model, self.weights(estimator) * fit.irregular)
+        return linear, rerun, omega * weights
 
     def flags(self, form: str) -> list[str]:
         """For each month, the fallbacks that it rests on."""

@@ -53,14 +53,19 @@ class StoreModel:
     def log_mean(self, payroll: Floats, area: Ints, industry: Ints) -> Floats:
         """Of a store that has sales: draws x stores."""
         x = np.log1p(payroll) - self.centre
-        mean = self.line[:, :1] + self.line[:, 1:] * x + self.area[:, area] + self.industry[:, industry]
+        mean = (self.area + self.line[:, :1]).take(area, axis=1)
+        mean += self.industry.take(industry, axis=1)
+        mean += self.line[:, 1:] * x
         for point, bend in zip(self.breakpoints.T, self.bends.T, strict=True):
             mean += bend[:, None] * np.maximum(x - point[:, None], 0)
         return mean
 
     def mean(self, payroll: Floats, area: Ints, industry: Ints) -> Floats:
         """Expected sales: draws x stores."""
-        return np.exp(self.log_mean(payroll, area, industry) + self.sigma[:, None] ** 2 / 2) * (1 - self.zero[:, area])
+        with np.errstate(divide="ignore"):
+            by_area = self.area + self.sigma[:, None] ** 2 / 2 + np.log1p(-self.zero)
+        logs = replace(self, area=by_area).log_mean(payroll, area, industry)
+        return np.exp(logs, out=logs)
 
 
 def icar_basis(areas: int, pairs: Ints) -> Floats:
