@@ -1,8 +1,8 @@
 """Blends top-down and bottom-up, rakes the areas to the published national figure, and derives their yearly changes."""
 
 from tillroll.methods.replicated import by_industry, summed
-from tillroll.methods.state.composite import KEY, area_estimates
-from tillroll.runtime.context import Context
+from tillroll.methods.state.composite import KEY, area_estimates, area_levels
+from tillroll.runtime.context import Context, Job
 from tillroll.runtime.step import Tables, step
 
 
@@ -18,8 +18,12 @@ def composite(run: Context) -> Tables:
     if not best:
         run.note("The paper's formula gives the areas' levels standard errors that are known to be too small.")
     series = by_industry(run.read("core_series"))
-    national = {code: summed([series[own] for own in run.hierarchy.members(code)]) for code in sums.industry.unique()}
-    state = area_estimates(sums, national, best=best)
+    jobs = []
+    for code, own in sums.groupby("industry", sort=False):
+        national = summed([series[member] for member in run.hierarchy.members(str(code))])
+        arguments = {"sums": own.reset_index(drop=True), "national": national, "best": best}
+        jobs.append(Job(str(code), arguments, key=arguments))
+    state = area_estimates(run.compute(area_levels, jobs, "industries"), [job.arguments["national"] for job in jobs])
     levels = state.loc[state.measure == "level", [*KEY, "estimate"]]
     unshared = sums[KEY].merge(levels, how="left").query("estimate.isna()")
     for (code, month), _ in unshared.groupby(["industry", "month"]):

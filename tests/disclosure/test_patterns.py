@@ -1,5 +1,6 @@
 """One table: the rules against hand arithmetic, and patterns against a search of every union and pair of firms."""
 
+from dataclasses import replace
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
+from tillroll.methods.disclosure.margins import area_margins
 from tillroll.methods.disclosure.patterns import Guard, Worth
 from tillroll.methods.disclosure.rules import Rules, breaches
 from tillroll.methods.disclosure.table import Sum, Table
@@ -69,6 +71,21 @@ def test_the_rules(cell, rules, waived, broken):
 )
 def test_patterns_worked_by_hand(cells, hidden):
     assert chosen(table_of(cells)) == hidden
+
+
+def test_margins_worked_by_hand():
+    """An observed chain of 180 among modelled rivals; one that the estimate has scaled down; and a modelled leader."""
+    cell = np.array([0, 0, 0, 1, 1, 2, 2])
+    sales, held = np.array([[180.0, 60, 30, 90, 20, 100, 40], [180, 0, 0, 100, 20, 0, 40]])
+    assert area_margins(cell, sales, held).tolist() == [30, 0, 0, 10, 0, 0, 0]
+
+
+def test_a_margin_hides_a_cell_that_only_the_model_would_cover():
+    """If b has truly sold 85 and not 60, the cell's 270 less its own is within 10% of a's 180."""
+    table = table_of([{"a": 180, "b": 60, "c": 30}, {"_": 10}, {"_": 50}, {"_": 900}])
+    assert chosen(table) == []
+    margins = sparse.csr_array(([30.0, 30.0], ([0, 0], [0, 4])), table.sales.shape)
+    assert chosen(replace(table, margins=margins)) == [0, 2]  # it must seem able to rise by 1.1 * 210 + 60 - 270
 
 
 def test_a_union_is_held_to_the_other_rules_too():

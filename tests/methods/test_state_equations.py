@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tillroll.methods.replicated import Replicated
 from tillroll.methods.state.cells import Cell, Part, area_sums
-from tillroll.methods.state.composite import area_estimates, blend, top_down
+from tillroll.methods.state.composite import area_estimates, area_levels, blend, top_down
 from tillroll.methods.state.model import StoreModel
 from tillroll.methods.state.stores import classify, predict
 from tillroll.publishing.report.state import quality_of
@@ -89,10 +89,15 @@ def test_areas_are_never_negative_and_sum_to_the_nation(amounts, published, best
     assert (rows.estimate >= 0).all() and rows.estimate.sum() == pytest.approx(published)
 
 
+def estimates(rows, series, best):
+    parts = [area_levels(own, series[code], best=best) for code, own in rows.groupby("industry")]
+    return area_estimates(parts, list(series.values()))
+
+
 def test_the_yearly_change_and_its_variance():
     """The raking factors are 1 and then 2. The national errors, 2% in each month, have a correlation of 0.6."""
     series = national(950, 1900, [(19, 0), (0.6 * 38, 0.8 * 38)])
-    table = area_estimates(pd.concat([sums("2024-06"), sums()]), {"A": series}, best=False)
+    table = estimates(pd.concat([sums("2024-06"), sums()]), {"A": series}, best=False)
     north = table.query("industry == 'A' and area == 'N' and measure == 'yoy'").squeeze()
     now, before = 1200 + 21**2, 300 + 10.5**2
     covariance = 1 * 2 * 0.25 * 0.25 * 0.6 * 1200 + 0.6 * 21 * 10.5
@@ -112,7 +117,7 @@ def test_the_error_of_a_yearly_change_in_the_total_is_that_of_a_simulation():
     rows = [
         sums(month, code, **alike, factor_se=8.0, correlation=0.8) for code in "AB" for month in ("2024-06", "2025-06")
     ]
-    table = area_estimates(pd.concat(rows), dict.fromkeys("AB", national(1000, 1000)), best=True)
+    table = estimates(pd.concat(rows), dict.fromkeys("AB", national(1000, 1000)), best=True)
     total = table.query("industry == 'total' and area == 'N' and month == '2025-06'").set_index("measure").se
     random = np.random.default_rng(1)
     own, other, factor = (random.multivariate_normal([0, 0], [[1, r], [r, 1]], 50_000).T for r in (0.8, 0.8, 0.5))
@@ -122,7 +127,7 @@ def test_the_error_of_a_yearly_change_in_the_total_is_that_of_a_simulation():
 
 def test_coverage_and_the_other_measures_of_quality():
     both = pd.concat([sums(), sums(industry="B", direct=[100.0, 0.0])])
-    table = area_estimates(both, {"A": national(1, 950), "B": national(1, 1900)}, best=False)
+    table = estimates(both, {"A": national(1, 950), "B": national(1, 1900)}, best=False)
     levels, overall = quality_of(table)
     north = levels.query("area == 'N'").set_index("industry")
     assert np.allclose(north.coverage[["A", "B", "total"]], [100 * 225 / 525, 100 * 75 / 1050, 100 * 300 / 1575])
@@ -136,10 +141,10 @@ def test_coverage_and_the_other_measures_of_quality():
 def test_no_change_spans_a_change_of_coverage_and_negative_sales_are_not_shared():
     rows = pd.concat([sums("2024-06"), sums(), sums(industry="B")])
     joined = {"A": national(900, 1000), "B": national(0, 500, scope=MONTHS == "2025-06")}
-    table = area_estimates(rows, joined, best=True)
+    table = estimates(rows, joined, best=True)
     assert set(table.industry[table.measure == "yoy"]) == {"A"}
     assert set(table.query("flag == 'break'").eval("industry + month")) == {"total2025-06"}
-    table = area_estimates(rows, joined | {"B": national(0, -500)}, best=True)
+    table = estimates(rows, joined | {"B": national(0, -500)}, best=True)
     assert set(table.industry[table.month == "2025-06"]) == {"A"}
 
 

@@ -37,7 +37,7 @@ def check_delivery(run: Context, *, keep: bool = True) -> Verdict:
     with staging(run.run.warehouse) as stage:
         admission = Admission(run, stage)
         admission.admit(run.run.delivery)
-        ledger, sample = admission.ledger, _checked_sample(run, stage)
+        ledger, sample = admission.ledger, _checked_sample(run, stage, keep)
         _check_overrides(stage.located(DATASETS["overrides"], run.as_of), sample)
         counted = {}
         for count, label, sources in ((response, "response", ["returns"]), (unused_rows, "unused rows", list(CAUSES))):
@@ -56,7 +56,7 @@ def check_delivery(run: Context, *, keep: bool = True) -> Verdict:
         return Verdict(stage.staged(), tables, admission.pages, list(sample.industry.unique()))
 
 
-def _checked_sample(run: Context, stage: Session) -> pd.DataFrame:
+def _checked_sample(run: Context, stage: Session, keep: bool) -> pd.DataFrame:
     sample, month = stage.located(DATASETS["sample"], run.as_of), str(run.month)
     if not ((sample.first_month <= month) & (month <= sample.last_month.fillna(OPEN))).any():
         refuse([f"No sample that was known on {run.as_of} covers {month}. Choose another month, or add its sample."])
@@ -67,7 +67,11 @@ def _checked_sample(run: Context, stage: Session) -> pd.DataFrame:
     strangers = sample[~sample.industry.isin(run.settings.industries or sample.industry)]
     text = "{0.file}, row {0.line}, column industry: {0.industry!r} is not under [industries] in survey.toml. Add it."
     refuse([text.format(row) for row in strangers.head(SHOWN).itertuples()], len(strangers))
-    refuse(list(design_faults(sample.drop(columns="month"), run.settings.validation.weight_tolerance)))
+
+    def faults() -> list[str]:
+        return list(design_faults(sample.drop(columns="month"), run.settings.validation.weight_tolerance))
+
+    refuse(run.compute(faults, [Job(TOTAL, {}, sample)], "design")[0] if keep else faults())
     spans = sample_spans(sample)
     for old, new in zip(spans, spans[1:], strict=False):
         if old.last == OPEN and new.first < month:

@@ -1,13 +1,14 @@
 """The few kinds of chart that the pages are made of."""
 
+import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Z90
-from tillroll.publishing.page import GREY, PALETTE, Chart, Intervals
+from tillroll.methods.common import Z90, Floats
+from tillroll.publishing.page import DECIMALS, GREY, PALETTE, Chart, Intervals
 from tillroll.publishing.wording import Cell
 
 LEGEND_LETTERS = 36  # that fit on a line above a small chart, or on a phone
@@ -51,21 +52,18 @@ def lines(
     The `dashed` columns are drawn so, and an upright line stands at each of the `breaks`.
     """
     values = wide.to_numpy(float).ravel("F")
-    long = {
-        "time": np.tile(wide.index.astype(str), wide.shape[1]),
-        "series": wide.columns.repeat(len(wide)),
-        "value": values,
-    }
+    names, times = wide.columns.tolist(), wide.index.astype(str).tolist()
+    long = {"time": times * len(names), "series": [name for name in names for _ in times], "value": _numbers(values)}
     x, y = time_axis("time"), quantity("value") if (np.abs(values) >= 1000).any() else plain("value")
     line = {"type": "line", "strokeWidth": 1.5, "invalid": "break-paths-filter-domains", "point": len(wide) < 30}
-    crowded = sum(map(len, wide.columns)) > LEGEND_LETTERS
+    crowded = sum(map(len, names)) > LEGEND_LETTERS
     legend = None if wide.shape[1] == 1 else {"columns": 2} if crowded else {}
-    colour = colours("series", list(wide.columns), palette) | {"legend": legend}
+    colour = colours("series", names, palette) | {"legend": legend}
     if len(wide) < 8:  # so few months would be given ticks on days
         x["axis"] |= {"tickCount": "month", "format": "%b %Y"}
     encoding = {"x": x, "y": y, "color": colour}
     if dashed:
-        dashes = {"domain": list(wide.columns), "range": [[4, 3] if name in dashed else [1, 0] for name in wide]}
+        dashes = {"domain": names, "range": [[4, 3] if name in dashed else [1, 0] for name in names]}
         encoding["strokeDash"] = colour | {"scale": dashes}
     layers: list[dict[str, Any]] = [{"mark": line, "encoding": encoding}]
     if breaks:
@@ -73,9 +71,9 @@ def lines(
         layers.append({"data": {"values": [{"time": time} for time in breaks]}, "mark": rule, "encoding": {"x": x}})
     if se is not None:
         margin = np.pad(Z90 * se.to_numpy(float), (0, len(values) - len(se)), constant_values=np.nan)
-        long |= {"low": values - margin, "high": values + margin}
+        long |= {"low": _numbers(values - margin), "high": _numbers(values + margin)}
         band = {"type": "area", "opacity": 0.2, "color": palette[0], "invalid": "break-paths-filter-domains"}
-        first = [{"filter": {"field": "series", "equal": wide.columns[0]}}]
+        first = [{"filter": {"field": "series", "equal": names[0]}}]
         layers.insert(
             0,
             {
@@ -84,7 +82,12 @@ def lines(
                 "encoding": {"x": x, "y": y | {"field": "low"}, "y2": {"field": "high"}},
             },
         )
-    return Chart(caption, pd.DataFrame(long), {"layer": layers}, small)
+    records = [dict(zip(long, row, strict=True)) for row in zip(*long.values(), strict=True)]
+    return Chart(caption, records, {"layer": layers}, small)
+
+
+def _numbers(values: Floats) -> list[Any]:
+    return [value if math.isfinite(value) else None for value in values.round(DECIMALS).tolist()]
 
 
 def ranked(caption: str, figures: Iterable[tuple[str, Cell, str]]) -> Intervals:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
 
 FORMULA = re.compile(r"[=+\-@\t\r']")  # what makes a spreadsheet run a cell, and the mark that stops it
 NEEDS_QUOTES = re.compile(r'[,"\r\n]')
@@ -34,6 +35,19 @@ def csv_text(table: pd.DataFrame) -> str:
 def read_csv(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=dict.fromkeys(CODES, "str"), keep_default_na=False, na_values=[""])
     return table.assign(**{name: table[name].fillna("").str.removeprefix("'") for name in CODES if name in table})
+
+
+def read_figures(path: Path) -> pd.DataFrame:
+    """The same, several times as fast, for a national, state or series table: all but its codes are numbers."""
+    with path.open(encoding="utf-8") as stream:
+        names = stream.readline().strip().split(",")
+    types = {name: pa.large_string() if name in CODES else pa.float64() for name in names}
+    options = {"parse_options": arrow_csv.ParseOptions(newlines_in_values=True)}
+    table = arrow_csv.read_csv(
+        path, convert_options=arrow_csv.ConvertOptions(column_types=types), **options
+    ).to_pandas()
+    marked = (name for name in names if name in CODES and table[name].str.startswith("'").any())
+    return table.assign(**{name: table[name].str.removeprefix("'") for name in marked})
 
 
 def each_distinct(column: pd.Series, function: Callable[[str], str]) -> pd.Series:

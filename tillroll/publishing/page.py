@@ -19,6 +19,7 @@ from tillroll.cache import Cache
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#8a8f98"
+DECIMALS = 4  # of a chart's data
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,14 @@ class Chart:
     """A single or layered Vega-Lite view of `data`, as wide as its place. Small charts stand side by side."""
 
     caption: str
-    data: pd.DataFrame
+    data: pd.DataFrame | list[dict[str, Any]]  # or its records
     spec: Mapping[str, Any]
     small: bool = False
 
     def document(self) -> dict[str, Any]:
-        values = json.loads(self.data.to_json(orient="records", date_format="iso", double_precision=4))
+        values = self.data
+        if isinstance(values, pd.DataFrame):
+            values = json.loads(values.to_json(orient="records", date_format="iso", double_precision=DECIMALS))
         return {"width": "container", "height": 200 if self.small else 280, "data": {"values": values}, **self.spec}
 
 
@@ -143,7 +146,7 @@ def _vega() -> str:
     """The script that draws charts. It takes seconds to bundle, so a copy is kept where the user has a cache."""
     import vl_convert
 
-    kept, key = Cache(user_cache_path("tillroll")), f"vega-{version('vl-convert-python')}"
+    kept, key = Cache(user_cache_path("tillroll")), f"charts-{version('vl-convert-python')}"
     with suppress(KeyError):
         return kept.load(key)
     script = vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tillroll.publishing.index_page import empty_page, index_page, withdrawn_page
@@ -67,16 +68,22 @@ def _place(version: Version, old: Path, new: Path) -> bool:
     if not files and old.is_dir():
         shutil.copytree(old, new, copy_function=_link)
         return True
-    for name, written in files.items():
+
+    def place(name: str, written: str) -> bool:
         (new / name).parent.mkdir(parents=True, exist_ok=True)
         if disk.file_hash(old / name) == written:
             _link(old / name, new / name)
         elif path := version.intact(f"public/{name}"):
             disk.write_file(new / name, path.read_bytes())
         else:
-            shutil.rmtree(new)
             return False
-    return bool(files)
+        return True
+
+    with ThreadPoolExecutor(2) as threads:  # hashing takes the time
+        placed = list(threads.map(place, files, files.values()))
+    if not all(placed):
+        shutil.rmtree(new)
+    return bool(placed) and all(placed)
 
 
 def _link(source: str | Path, target: str | Path) -> None:

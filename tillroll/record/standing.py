@@ -7,7 +7,7 @@ from typing import Self
 
 import pandas as pd
 
-from tillroll.publishing.files import read_csv
+from tillroll.publishing.files import read_figures
 from tillroll.releases import Version, current_versions
 from tillroll.timetable import REVISIONS, Timetable
 
@@ -25,7 +25,7 @@ class Basis:
     def figures(self, stored: Callable[[Version], pd.DataFrame]) -> pd.DataFrame:
         """Its unadjusted figures in those months: from its own file, or the `stored` copy if that is not intact."""
         path = self.version.intact(NATIONAL)
-        rows = read_csv(path) if path else stored(self.version)
+        rows = read_figures(path) if path else stored(self.version)
         return rows[(rows.adjustment == "unadjusted") & (rows.month > self.after) & (rows.month <= self.last)]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from tillroll.publishing.files import read_csv
+from tillroll.publishing.files import read_figures
 from tillroll.record import disk
 from tillroll.record.actions import current_user, log_action, now
 from tillroll.releases import Version, all_versions
@@ -95,5 +95,5 @@ def stored_versions(session: Session) -> set[tuple[str, int]]:
 
 def rows_for(session: Session, table: str, path: Path) -> pd.DataFrame:
     """A file of a release, in the columns that an out table keeps."""
-    rows = read_csv(path)
+    rows = read_figures(path)
     return rows[rows.columns.intersection(session.query(f"FROM {table} LIMIT 0").columns)]

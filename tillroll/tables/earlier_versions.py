@@ -8,7 +8,7 @@ from tillroll.methods.disclosure.earlier import Shown
 from tillroll.methods.disclosure.figures import KEYS, NATION, VALUE
 from tillroll.methods.disclosure.reasons import COMPLEMENT, REASONS
 from tillroll.methods.hierarchy import TOTAL
-from tillroll.publishing.files import read_csv
+from tillroll.publishing.files import read_csv, read_figures
 from tillroll.publishing.wording import COVERAGE_CLASSES
 from tillroll.releases import Version, all_versions, newest_versions
 from tillroll.runtime.context import Context, Job
@@ -37,7 +37,7 @@ def shown_before(run: Context) -> list[Shown]:
 def _shown(version: Version) -> Shown:
     paths = {name: version.folder / f"public/{name}.csv" for name in KEYS}
     aggregates = version.manifest.get("settings", {}).get("aggregates", {})
-    public = {name: read_csv(path) for name, path in paths.items() if path.exists()}
+    public = {name: read_figures(path) for name, path in paths.items() if path.exists()}
     return Shown.of(str(version), public, {code: own["of"] for code, own in aggregates.items()})
 
 

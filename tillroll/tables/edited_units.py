@@ -22,7 +22,6 @@ from tillroll.tables.edit_sheet import LABELS, Block, Recent, Sheet
 from tillroll.tables.versions import Versions
 from tillroll.timetable import REVISIONS
 from tillroll.warehouse import dataset_sql, sql
-from tillroll.warehouse.store import rows_shared
 
 SOURCES = ("sample", "returns", "tax", "successions", "daily")
 BY_MONTH = ("core_edited", "core_late", "core_successions")
@@ -120,9 +119,10 @@ class _Editor:
 
 def _overrides(run: Context) -> pd.DataFrame:
     overrides = dataset_sql("known", DATASETS["overrides"], columns="raw.*")
-    theirs = rows_shared("returns", "overrides", "unit_id, month")
-    returns = dataset_sql("known", DATASETS["returns"], columns="raw.*", table=theirs)
-    return run.query(sql("overrides_in_force", overrides=overrides, returns=returns), as_of=run.as_of)
+    # Within one query, DuckDB would rank all the returns before it picked out these few.
+    theirs = run.query("FROM raw_returns SEMI JOIN raw_overrides USING (unit_id, month)")
+    returns = dataset_sql("known", DATASETS["returns"], columns="raw.*", table="theirs")
+    return run.query(sql("overrides_in_force", overrides=overrides, returns=returns), theirs=theirs, as_of=run.as_of)
 
 
 def _surveyed(run: Context, sample: pd.DataFrame) -> pd.PeriodIndex:

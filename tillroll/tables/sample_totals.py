@@ -141,9 +141,10 @@ def _tax_groups(run: Context, industries: pd.Index, months: pd.PeriodIndex) -> l
     if not run.settings.estimation.calibrate:
         return []
     known = run.known_by_month("tax_totals", months).dropna(subset="tax")
+    given = {code: own.set_index("month").tax for code, own in known.groupby("industry")}
     groups, taken = [], set[str]()
     for code in sorted(run.hierarchy.codes, key=lambda code: len(run.hierarchy.members(code))):
-        members, totals = run.hierarchy.members(code), known[known.industry == code].set_index("month").tax
+        members, totals = run.hierarchy.members(code), given.get(code, pd.Series())
         if len(totals) and taken.isdisjoint(members):
             taken.update(members)
             groups.append(TaxGroup(industries.get_indexer(members), totals.reindex(months.astype(str)).to_numpy()))

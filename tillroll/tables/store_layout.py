@@ -1,7 +1,7 @@
 """Lays out each state industry's stores for a month and its base, with all that is known of them but the returns."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -29,6 +29,12 @@ class Month:
     month: pd.Period
     reporters: Reporters
     totals: pd.DataFrame
+
+    def by_industry(self) -> dict[Hashable, object]:
+        """Each industry's figure and its reporters' values. Who those reporters are is part of the layout."""
+        rows, totals = self.reporters.rows, dict(zip(self.totals.index, self.totals.to_numpy(), strict=True))
+        values, places = rows.drop(columns=KEY).to_numpy(float), rows.groupby("industry").indices
+        return {code: (totals.get(code), values[places.get(code, [])]) for code in {*totals, *places}}
 
 
 @dataclass(frozen=True)

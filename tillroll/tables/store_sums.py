@@ -63,13 +63,11 @@ class StoreSums:
         return _stacked(self.run.compute(self._made, [job for span in spans for job in self._jobs(span)], "areas"))
 
     def _jobs(self, span: Sequence[Month]) -> Iterator[Job]:
-        key = self.layouts.key(span)
+        key, values = self.layouts.key(span), [own.by_industry() for own in span]
         for code in self.layouts.codes:
             members = self.run.hierarchy.members(code)
-            totals = [own.totals[own.totals.index.isin(members)] for own in span]
-            if any(len(own) for own in totals):
-                values = [own.reporters.rows[own.reporters.rows.industry.isin(members)] for own in span]
-                inputs = key, totals, values, self.basis, str(self.engine)
+            if any(member in own.totals.index for own in span for member in members):
+                inputs = key, [own.get(member) for own in values for member in members], self.basis, str(self.engine)
                 yield Job(code, {"span": span, "key": key, "code": code}, inputs)
 
     def _made(self, span: Sequence[Month], key: str, code: str) -> Rows:

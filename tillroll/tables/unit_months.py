@@ -9,7 +9,6 @@ from tillroll.methods.review.effects import link_scales
 from tillroll.runtime.context import Context, Job
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import dataset_sql, sql
-from tillroll.warehouse.store import rows_shared
 
 MONTHS = 26  # so that each of the last thirteen can be compared with the year before
 
@@ -29,19 +28,21 @@ def unit_months(run: Context) -> pd.DataFrame:
 
 def _with_stores(run: Context, units: pd.DataFrame, since: str) -> pd.DataFrame:
     """A firm with one unit has all its stores in it, whatever industries the register gives them."""
-    covered = rows_shared("frame", "store_sales", "establishment_id")
-    known = {
-        "store_sales": dataset_sql("known", DATASETS["store_sales"]),
-        "frame": dataset_sql("known", DATASETS["frame"], table=covered),
-    }
-    job = Job(TOTAL, {}, (run.sources(*known), since))
-    (stores,) = run.compute(
-        lambda: run.query(sql("review_stores", **known), as_of=run.as_of, since=since), [job], "stores"
-    )
+    job = Job(TOTAL, {"run": run, "since": since}, (run.sources("store_sales", "frame"), since))
+    (stores,) = run.compute(_store_sums, [job], "stores")
     single = units[["firm_id", "industry"]].drop_duplicates().drop_duplicates("firm_id", keep=False)
     stores = stores.assign(industry=stores.firm_id.map(single.set_index("firm_id").industry).fillna(stores.industry))
     key = ["firm_id", "industry", "month"]
     return units.merge(stores.groupby(key, as_index=False).sum().astype(dict.fromkeys(key, "str")), how="left", on=key)
+
+
+def _store_sums(run: Context, since: str) -> pd.DataFrame:
+    covered = run.query("FROM raw_frame SEMI JOIN raw_store_sales USING (establishment_id)")
+    known = {
+        "store_sales": dataset_sql("known", DATASETS["store_sales"]),
+        "frame": dataset_sql("known", DATASETS["frame"], table="covered"),
+    }
+    return run.query(sql("review_stores", **known), covered=covered, as_of=run.as_of, since=since)
 
 
 def _with_witnesses(panel: Panel) -> pd.DataFrame:

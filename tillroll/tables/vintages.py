@@ -3,7 +3,7 @@
 import pandas as pd
 
 from tillroll.methods.revisions.causes import CAUSES, split_revisions, unit_changes
-from tillroll.publishing.files import read_csv
+from tillroll.publishing.files import read_figures
 from tillroll.record.standing import NATIONAL
 from tillroll.releases import all_versions, current_versions
 from tillroll.runtime.context import Context
@@ -37,7 +37,7 @@ def _revisions(run: Context, national: pd.DataFrame, units: pd.DataFrame) -> tup
     for version in reversed(current_versions(run.folder).values()):
         if version.month <= str(run.month) and version.intact(ALL_UNITS) and version.intact(NATIONAL):
             changes = unit_changes(pd.read_parquet(version.folder / ALL_UNITS), units)
-            split = split_revisions(read_csv(version.folder / NATIONAL), national, changes, run.hierarchy)
+            split = split_revisions(read_figures(version.folder / NATIONAL), national, changes, run.hierarchy)
             return split.assign(since=str(version)), changes
     columns = ["industry", "month", "adjustment", "stage", "previous", "current", "revision"]
     return pd.DataFrame(columns=[*columns, *CAUSES, "sign_reversed", "since"]), pd.DataFrame()

@@ -85,8 +85,14 @@ def _firm_sums(run: Context, months: pd.PeriodIndex) -> Sums | None:
         return None
     given = run.known_by_month("store_sales", months).dropna(subset="sales")
     stores = given[["establishment_id"]].drop_duplicates()
+    firms = run.query("SELECT DISTINCT firm_id FROM raw_frame SEMI JOIN stores USING (establishment_id)", stores=stores)
     known = dataset_sql("known", DATASETS["frame"], table="theirs")
-    frame = run.query(sql("covered_stores", frame=known), stores=stores, as_of=run.as_of)
+    frame = run.query(
+        f"FROM ({known}) SEMI JOIN firms USING (firm_id) ORDER BY valid_from NULLS FIRST, establishment_id",
+        theirs=run.query(sql("covered_stores"), firms=firms),
+        firms=firms,
+        as_of=run.as_of,
+    )
     frame["group"] = frame.groupby(["firm_id", "industry"], sort=False).ngroup()
     groups = frame.drop_duplicates("group")[["firm_id", "industry"]].reset_index(drop=True)
     covered = positions(frame.establishment_id, stores.establishment_id) >= 0

@@ -25,6 +25,7 @@ CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "memory_limit": "3GB",
+    "checkpoint_threshold": "1GB",  # a run's log is folded into the file once, when it is closed
     "arrow_large_buffer_size": True,  # the kind of text that pandas keeps
 }
 
@@ -60,11 +61,6 @@ def dataset_sql(name: str, dataset: Dataset, **identifiers: str) -> str:
         "kept": "= 1",
     }
     return sql(name, **usual | PECULIAR.get(dataset.name, {}) | identifiers)
-
-
-def rows_shared(dataset: str, other: str, columns: str) -> str:
-    """As a `table` of `dataset_sql`: the rows that match some of another's. DuckDB would otherwise rank all first."""
-    return f"(WITH shared AS MATERIALIZED (FROM raw_{dataset} SEMI JOIN raw_{other} USING ({columns})) FROM shared)"
 
 
 def known_at_cutoffs_sql(dataset: Dataset, **identifiers: str) -> str:

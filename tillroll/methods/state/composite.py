@@ -1,6 +1,6 @@
 """Top-down, bottom-up and composite estimates by area, and their changes over a year."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,15 @@ KEY = ["industry", "area", "month"]
 ESTIMATORS = {"estimate": "se", "top_down": "top_down_se", "bottom_up": "bottom_up_se"}
 
 
-def area_estimates(sums: pd.DataFrame, national: Mapping[str, Replicated], *, best: bool) -> pd.DataFrame:
-    """The levels and yearly changes of each state industry in `sums`, and of their total, raked to `national`.
+def area_estimates(parts: Sequence[pd.DataFrame], national: Sequence[Replicated]) -> pd.DataFrame:
+    """The levels and yearly changes of the state industries and of their total, from each one's `area_levels`.
 
     Negative sales cannot be shared among areas. Where an industry has them, neither it nor the total has that month.
     There is no change between months that cover different industries.
     """
-    parts = [_levels(own, national[str(code)], best=best) for code, own in sums.groupby("industry", sort=False)]
     levels = pd.concat(parts, ignore_index=True)
     total = summed(levels[~levels.month.isin(levels.month[levels.negative])]).assign(industry=TOTAL)
-    whole = replicated.summed([national[code] for code in sums.industry.unique()])
+    whole = replicated.summed(national)
     levels = pd.concat([levels[~levels.negative], _scoped(total, whole)], ignore_index=True)
     levels["coverage"] = (100 * levels.observed / levels.estimate).fillna(0)
 
@@ -37,8 +36,8 @@ def area_estimates(sums: pd.DataFrame, national: Mapping[str, Replicated], *, be
     return pd.concat([levels, *changes], ignore_index=True)[columns]
 
 
-def _levels(sums: pd.DataFrame, national: Replicated, *, best: bool) -> pd.DataFrame:
-    """One industry's months, each with its covariances with the month a year before."""
+def area_levels(sums: pd.DataFrame, national: Replicated, *, best: bool) -> pd.DataFrame:
+    """One industry's months, raked to `national`, each with its covariances with the month a year before."""
     covariance, blended = national.covariance(), dict[pd.Period, pd.DataFrame]()
     se = np.sqrt(pd.Series(np.diag(covariance), national.months))
     for label, cells in sums.groupby("month"):

@@ -31,8 +31,9 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
         else Text("No value has been treated.")
     ]
     month = units.month[~units.queued].max()
+    units = units[units.month == month]
     for decision in decisions[decisions.month == month].itertuples():
-        own = units[(units.industry == decision.industry) & (units.month == month)]
+        own = units[units.industry == decision.industry]
         if len(own):
             title = f"{hierarchy.titles[decision.industry]}, {month}: {decision.status}"
             blocks.append(
@@ -46,12 +47,17 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
 
 
 def _pictures(units: pd.DataFrame, curve: pd.DataFrame, slope: float, threshold: float) -> list[Block]:
-    points = pd.concat(
-        [units.assign(kind="Reported"), units[units.treated != units.y].assign(y=lambda t: t.treated, kind="Treated")]
+    unit_id, weight, x, y, treated = (units[name].to_numpy() for name in ("unit_id", "weight", "x", "y", "treated"))
+    rows = np.append(np.arange(len(y)), np.flatnonzero(treated != y))  # a treated unit is drawn twice
+    again = np.arange(len(rows)) >= len(y)
+    points = pd.DataFrame(
+        {
+            "unit_id": unit_id[rows],
+            "before": (weight * x)[rows].round(),
+            "now": (weight[rows] * np.where(again, treated[rows], y[rows])).round(),
+            "kind": np.where(again, "Treated", "Reported"),
+        }
     )
-    points = points.assign(before=points.weight * points.x, now=points.weight * points.y)[
-        ["unit_id", "before", "now", "kind"]
-    ].round()
     axes = charts.quantity("before", "Previous month"), charts.quantity("now", "Current month")
     pictures: list[Block] = [
         charts.scatter(

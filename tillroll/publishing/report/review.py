@@ -46,12 +46,11 @@ def section(read: Read, hierarchy: Hierarchy) -> Section:
             blocks.append(
                 Section("The other cases", [table(queue.iloc[FIRST:], "Further cases", columns)], folded=True)
             )
-        pasts = {unit: rows.set_index("month") for unit, rows in history.groupby("unit_id")}
+        pasts = history.groupby("unit_id").indices
+        values = history.set_index("month")[["value", "reported"]].set_axis(["Used", "Reported"], axis=1)
         for industry, own in queue.groupby("industry"):
             plots = [
-                charts.lines(
-                    unit, pasts[unit][["value", "reported"]].set_axis(["Used", "Reported"], axis=1), small=True
-                )
+                charts.lines(unit, values.take(pasts[unit]), small=True)
                 for unit in own.unit_id.unique()[:HISTORIES]
                 if unit in pasts
             ]

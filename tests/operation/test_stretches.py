@@ -1,0 +1,79 @@
+"""Settled months are taken over from an earlier run, and the result is that of one pass through all months."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+from tests.surveys import release, write_survey
+from tillroll.runtime import stretches
+from tillroll.runtime.run import Observer
+from tillroll.simulation import simulate
+
+TABLES = ("edited", "late", "successions", "cases", "treated", "influence", "units", "totals", "sample_moves")
+HEADER = "unit_id,month,action,value,reason,author\n"
+
+
+class Log(Observer):
+    def __init__(self):
+        self.kept = {}
+
+    def logged(self, step, text, level):
+        if text.startswith("The months before"):
+            self.kept[step] = text.split()[3]
+
+
+def estimated(folder, month="2022-06"):
+    """The tables of the first steps, and the month from which each step took up its work."""
+    run = release(folder, month, "estimate", observer=Log())[0]
+    return {name: run.query(f"FROM core_{name} ORDER BY ALL") for name in TABLES}, run.observer.kept
+
+
+def in_one_pass(folder, month, place, monkeypatch):
+    fresh = shutil.copytree(folder, place / "fresh", ignore=shutil.ignore_patterns(".cache", "*.duckdb"))
+    monkeypatch.setattr(stretches, "_first_unsettled", lambda run: pd.Period("1990-01", "M"))
+    return estimated(fresh, month)[0]
+
+
+def assert_same(tables, others):
+    for name in TABLES:
+        pd.testing.assert_frame_equal(tables[name], others[name], rtol=1e-9, atol=1e-6, obj=name)
+
+
+def test_a_living_survey_through_a_new_month_and_an_override(tmp_path, monkeypatch):
+    """The simulation has two samples, births, mergers, periods, tax and third parties."""
+    simulate(folder := tmp_path / "survey", scale=0.1)
+    (folder / "inbox/daily.csv").unlink()
+    assert estimated(folder, "2025-11")[1] == {}
+    tables, kept = estimated(folder, "2025-12")
+    assert kept["influential"] == "2025-07"
+
+    silent = tables["units"].query("month == '2025-09' and edited.isna() and in_force").unit_id
+    unit = tables["units"].query("month == '2025-10' and unit_id in @silent").unit_id.iloc[0]
+    (folder / "inbox/overrides-phoned.csv").write_text(f"{HEADER}{unit},2025-10,replace,98765,phoned,analyst\n")
+    tables, kept = estimated(folder, "2025-12")
+    assert kept == dict.fromkeys(("edit", "influential", "impute"), "2025-08")
+    assert tables["edited"].query("month == '2025-09' and unit_id == @unit").next_1.item() == 98765
+    assert_same(tables, in_one_pass(folder, "2025-12", tmp_path, monkeypatch))
+
+
+@pytest.mark.parametrize(
+    ("fault", "kept"),
+    [
+        ("a settled month is overridden", set()),
+        ("a settled row is altered", {"edit", "influential"}),
+        ("the cache is gone", set()),
+    ],
+)
+def test_nothing_is_taken_over_unless_all_is_as_it_was(tmp_path, monkeypatch, fault, kept):
+    folder = write_survey(tmp_path / "survey")
+    run = release(folder, through="estimate")[0]
+    month = "2021-12" if fault == "a settled month is overridden" else "2022-05"
+    (folder / "inbox/overrides.csv").write_text(f"{HEADER}unit-03-0,{month},replace,99000,phoned,analyst\n")
+    if fault == "a settled row is altered":
+        run.query("UPDATE core_units SET value = 2 * value WHERE month = '2021-12'")
+    if fault == "the cache is gone":
+        shutil.rmtree(folder / ".cache")
+    tables, taken_over = estimated(folder)
+    assert taken_over.keys() == kept
+    assert_same(tables, in_one_pass(folder, "2022-06", tmp_path, monkeypatch))
