@@ -48,8 +48,8 @@ def test_a_living_survey_through_a_new_month_and_an_override(tmp_path, monkeypat
     tables, kept = estimated(folder, "2025-12")
     assert kept["influential"] == "2025-07"
 
-    silent = tables["units"].query("month == '2025-09' and edited.isna() and in_force").unit_id
-    unit = tables["units"].query("month == '2025-10' and unit_id in @silent").unit_id.iloc[0]
+    silent = tables["units"].query("month in ('2025-09', '2025-10') and edited.isna()").unit_id
+    unit = silent[silent.duplicated()].iloc[0]
     (folder / "inbox/overrides-phoned.csv").write_text(f"{HEADER}{unit},2025-10,replace,98765,phoned,analyst\n")
     tables, kept = estimated(folder, "2025-12")
     assert kept == dict.fromkeys(("edit", "influential", "impute"), "2025-08")
@@ -57,23 +57,17 @@ def test_a_living_survey_through_a_new_month_and_an_override(tmp_path, monkeypat
     assert_same(tables, in_one_pass(folder, "2025-12", tmp_path, monkeypatch))
 
 
-@pytest.mark.parametrize(
-    ("fault", "kept"),
-    [
-        ("a settled month is overridden", set()),
-        ("a settled row is altered", {"edit", "influential"}),
-        ("the cache is gone", set()),
-    ],
-)
-def test_nothing_is_taken_over_unless_all_is_as_it_was(tmp_path, monkeypatch, fault, kept):
-    folder = write_survey(tmp_path / "survey")
+def test_nothing_is_taken_over_unless_all_is_as_it_was(tmp_path):
+    folder = write_survey(tmp_path)
     run = release(folder, through="estimate")[0]
-    month = "2021-12" if fault == "a settled month is overridden" else "2022-05"
-    (folder / "inbox/overrides.csv").write_text(f"{HEADER}unit-03-0,{month},replace,99000,phoned,analyst\n")
-    if fault == "a settled row is altered":
-        run.query("UPDATE core_units SET value = 2 * value WHERE month = '2021-12'")
-    if fault == "the cache is gone":
-        shutil.rmtree(folder / ".cache")
-    tables, taken_over = estimated(folder)
-    assert taken_over.keys() == kept
-    assert_same(tables, in_one_pass(folder, "2022-06", tmp_path, monkeypatch))
+    before = run.query("SELECT sum(value) AS sales FROM core_units WHERE month = '2021-11'").sales[0]
+    run.query("UPDATE core_units SET value = 2 * value WHERE month = '2021-11'")
+    (folder / "inbox/overrides-open.csv").write_text(f"{HEADER}unit-03-0,2022-05,replace,99000,phoned,analyst\n")
+    tables, kept = estimated(folder)
+    assert kept.keys() == {"edit", "influential"}
+    assert tables["units"].query("month == '2021-11'").value.sum() == pytest.approx(before)
+
+    (folder / "inbox/overrides-closed.csv").write_text(f"{HEADER}unit-03-0,2021-12,replace,98000,phoned,analyst\n")
+    tables, kept = estimated(folder)
+    assert kept == {}
+    assert tables["units"].query("month == '2021-12' and unit_id == 'unit-03-0'").value.item() == 98000

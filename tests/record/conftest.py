@@ -27,8 +27,8 @@ def shops(july, tmp_path):
 def plain_pages(monkeypatch):
     """Releases without their charts, workbook and report, which take most of a small run's time."""
 
-    def documents(run, public, tables, read, made):
-        units, revisions, _ = vintages.compared(run, tables["national"])
+    def documents(run, public, tables, read, made, compared):
+        units, revisions, _ = compared()
         page = " ".join([str(public.month), *public.notices])
         return {vintages.ALL_UNITS: units, "internal/revisions.csv": revisions.to_csv(), "public/index.html": page}
 

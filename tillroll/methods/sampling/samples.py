@@ -28,10 +28,11 @@ def month_numbers(months: pd.Series) -> Ints:
 
 def sample_spans(sample: pd.DataFrame) -> list[Span]:
     """The samples in order. Each takes over in the last month of the one before, which may be open-ended."""
-    ends = sample.assign(last_month=sample.last_month.fillna(OPEN)).groupby("sample_id")
-    table = ends.agg(first=("first_month", "min"), last=("last_month", "max")).sort_values(["first", "last"])
-    takeovers = [*table["first"].iloc[:1], *table["last"].iloc[:-1]]
-    return [Span(*row) for row in table.assign(takeover=takeovers).itertuples()]
+    number, names = pd.factorize(sample.sample_id, sort=True)
+    first, last = sample.first_month, sample.last_month.fillna(OPEN)
+    ends = sorted((first[number == k].min(), last[number == k].max(), name) for k, name in enumerate(names))
+    takeovers = [*(own[0] for own in ends[:1]), *(own[1] for own in ends[:-1])]
+    return [Span(name, first, last, takeover) for (first, last, name), takeover in zip(ends, takeovers, strict=True)]
 
 
 def spells_due(sample: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
