@@ -8,7 +8,7 @@ from tests.methods.panels import evidence_of
 from tillroll.methods.imputation.error import imputed_totals
 from tillroll.methods.imputation.level import impute_by_level
 from tillroll.methods.imputation.ratio import impute_by_ratio
-from tillroll.methods.imputation.third_party import steady_sums
+from tillroll.methods.imputation.third_party import steady_sums, wholly_seen
 
 NAN = np.nan
 
@@ -110,3 +110,9 @@ def test_later_months_change_nothing_and_the_unit_of_money_does_not_matter(seed,
 def test_a_third_partys_sum_moves_with_sales_alone(third, new, closed, expected):
     sales, last = np.array([[10, 20], [20, 40], third]), np.array([[False, False]] * 2 + [[False, True]])
     assert steady_sums(sales, np.zeros((3, 2), int), last & new, last & closed, 1)[0, 1] == pytest.approx(expected)
+
+
+def test_a_chain_is_wholly_seen_only_from_the_month_in_which_its_last_open_store_is():
+    sales = np.array([[5, 5, NAN, 5], [NAN, NAN, 7, 7], [NAN] * 4])
+    trading = np.array([[True] * 4, [False, True, True, True], [False] * 4])
+    assert wholly_seen(sales, np.zeros(sales.shape, int), trading, 1).tolist() == [[True, False, True, True]]

@@ -23,6 +23,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pandas as pd
+import psutil
 import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
@@ -297,8 +298,11 @@ def calendar_due_at(moment):
 
 
 @pytest.mark.slow
-def test_the_calendar_fires_a_run_on_a_server_that_is_given(served, tmp_path):
+def test_the_calendar_fires_a_run_on_a_server_that_is_given(served, tmp_path, request):
     _, address, _ = served
+    (first,) = (own for own in psutil.Process().children() if own.cmdline()[-4:-2] == ["serve", str(served[0])])
+    first.suspend()  # its server stays up, but it would take the second's run, and refuse it
+    request.addfinalizer(first.resume)
     due = datetime.now(UTC).replace(microsecond=0) + timedelta(seconds=60)
     month, calendar = calendar_due_at(due)
     folder = write_survey(tmp_path, dated=False, end=month)

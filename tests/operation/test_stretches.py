@@ -46,10 +46,10 @@ def test_a_living_survey_through_a_new_month_and_an_override(tmp_path, monkeypat
     (folder / "inbox/daily.csv").unlink()
     assert estimated(folder, "2025-11")[1] == {}
     tables, kept = estimated(folder, "2025-12")
-    assert kept["influential"] == "2025-07"
+    assert kept == {"influential": "2025-07", "impute": "2025-07"}
 
-    silent = tables["units"].query("month in ('2025-09', '2025-10') and edited.isna()").unit_id
-    unit = silent[silent.duplicated()].iloc[0]
+    late = tables["units"].query("month == '2025-09' and edited.isna() or month == '2025-10' and edited > 0").unit_id
+    unit = late[late.duplicated()].iloc[0]
     (folder / "inbox/overrides-phoned.csv").write_text(f"{HEADER}{unit},2025-10,replace,98765,phoned,analyst\n")
     tables, kept = estimated(folder, "2025-12")
     assert kept == dict.fromkeys(("edit", "influential", "impute"), "2025-08")

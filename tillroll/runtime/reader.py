@@ -17,7 +17,7 @@ from tillroll.runtime.fingerprint import fingerprint
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import Settings, preset_folder
 from tillroll.timetable import Timetable
-from tillroll.warehouse import Session
+from tillroll.warehouse import Session, dataset_sql
 
 NAMED = re.compile(rf"\b(?:raw_({'|'.join(DATASETS)})|((?:core|out)_\w+))\b")  # a dataset or a table, in a query
 
@@ -76,6 +76,12 @@ class Reader(ABC):
         cutoffs = {str(month): self.timetable.cutoff(month) for month in months}
         with self.session(dataset) as session:
             return session.known_at_cutoffs(DATASETS[dataset], cutoffs)
+
+    def standing(self, dataset: str) -> str:
+        """Stands for what `known` gives. It is the same for every release until a row arrives or is withdrawn."""
+        with self.session(dataset) as session:
+            changed = session.query(dataset_sql("last_change", DATASETS[dataset]), as_of=self.as_of)
+            return fingerprint(session.history_digest(DATASETS[dataset]), str(changed.to_numpy()))
 
     def sources(self, *datasets: str, staged: Session | None = None) -> str:
         """Stands for all that this release can know of the datasets, in the warehouse or as they are `staged`.

@@ -72,7 +72,8 @@ class _Imputer:
         panel = Panel.of(table, stretch.periods, run.read("core_successions"), **known)
 
         missing, value = table.value.isna().to_numpy(), table.value.to_numpy(copy=True)
-        se, source, rules = np.full(len(table), np.nan), np.full(len(table), "", dtype=object), []
+        se, source = np.full(len(table), np.nan), np.full(len(table), "", dtype=object)
+        rules: list[dict[str, object]] = []
         try:
             for name, sample, imputed, redos in self._by_sample(panel, so_far):
                 rows = np.flatnonzero(sample.shown & missing)

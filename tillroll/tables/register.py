@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Floats, Ints, positions
+from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.state.sizes import mean_log_payroll
-from tillroll.runtime.context import Context
+from tillroll.runtime.context import Context, Job
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tables.reporters import Reporters
 from tillroll.warehouse import dataset_sql, sql
 
 FRAME = dataset_sql("known", DATASETS["frame"])
 REMEMBERED = 36  # months for which an earlier edition still counts towards a store's payroll
+VAST = 4_000_000  # stores in an edition
 SETTLING = 6  # months after it opens or closes, in which a store may have moved its area's sales tenfold
 
 
@@ -27,6 +30,11 @@ class Outline:
     @property
     def areas(self) -> pd.Index:
         return pd.Index(sorted(self.digests.area.unique()), dtype="str")
+
+    @cached_property
+    def is_vast(self) -> bool:
+        """Work on so many stores would crowd all else out of the cache, and is not kept."""
+        return bool(self.digests.groupby("valid_from", dropna=False).listed.sum().max() > VAST)
 
     def edition(self, month: pd.Period) -> pd.Period | None:
         """The newest that is not after the month, else the oldest. None for a register without dates."""
@@ -46,22 +54,37 @@ def frame_outline(run: Context) -> Outline:
     return Outline(run.query(sql("state_digests", by="valid_from, area, industry", rows=FRAME), as_of=run.as_of))
 
 
+def _numbered(
+    run: Context, industries: pd.Index, areas: pd.Index, oldest: str, newest: str
+) -> tuple[pd.DataFrame, pd.Index, pd.Index]:
+    """The rows of some editions under the numbers of their stores, and the ids of the stores and of the firms."""
+    rows = run.query(
+        sql("state_register", frame=FRAME),
+        industries=pd.DataFrame({"industry": industries}).reset_index(names="i"),
+        areas=pd.DataFrame({"area": areas}).reset_index(names="a"),
+        oldest=oldest,
+        newest=newest,
+        as_of=run.as_of,
+    )
+    (store, store_ids), (firm, firm_ids) = (pd.factorize(rows.pop(name)) for name in ("establishment_id", "firm_id"))
+    return rows.assign(firm=firm.astype(np.int32)).set_axis(store.astype(np.int32)), store_ids, firm_ids
+
+
 class Register:
     """The stores of every edition that the given months use. Industries `i`, areas `a` and firms are numbered."""
 
     def __init__(self, run: Context, outline: Outline, months: Sequence[pd.Period]) -> None:
         self.outline, self.areas = outline, outline.areas
         self.industries = pd.Index(sorted(run.hierarchy.industries), dtype="str")
-        rows = run.query(
-            sql("state_register", frame=FRAME),
-            industries=pd.DataFrame({"industry": self.industries}).reset_index(names="i"),
-            areas=pd.DataFrame({"area": self.areas}).reset_index(names="a"),
-            oldest=str(outline.window(min(months))[0]),
-            newest=str(outline.window(max(months))[1]),
-            as_of=run.as_of,
-        )
-        store, self.store_ids = pd.factorize(rows.pop("establishment_id"))
-        firm, listed = pd.factorize(rows.pop("firm_id"))
+        arguments = {
+            "industries": self.industries,
+            "areas": self.areas,
+            "oldest": str(outline.window(min(months))[0]),
+            "newest": str(outline.window(max(months))[1]),
+        }
+        job = Job(TOTAL, arguments | {"run": run}, (run.standing("frame"), arguments))
+        numbered = _numbered(**job.arguments) if outline.is_vast else run.compute(_numbered, [job], "register")[0]
+        self.rows, self.store_ids, listed = numbered
         sampled = pd.Index(run.query("SELECT DISTINCT firm_id FROM core_units ORDER BY ALL").firm_id)
         place = positions(listed, sampled)  # this way round, the table to look in is the small one
         numbers = np.full(len(sampled), -1)
@@ -69,7 +92,6 @@ class Register:
         self.firm_ids = listed.append(sampled[numbers < 0])
         numbers[numbers < 0] = np.arange(len(listed), len(self.firm_ids))
         self._sampled = pd.Series(numbers, sampled)
-        self.rows = rows.assign(firm=firm.astype(np.int32)).set_axis(store.astype(np.int32))
         self.in_panel = positions(self.firm_ids, run.known("panel_firms").firm_id) >= 0
 
     def log_payroll(self, month: pd.Period) -> Floats:

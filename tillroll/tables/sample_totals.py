@@ -90,7 +90,7 @@ def _estimated(
         draws = [random.standard_normal((len(months), settings.variance.replicates))[first:] for random in streams]
         noise += totals.unseen_cv[..., None] * np.array(draws)
     totals = replace(totals, replicates=totals.replicates * (1 + noise))
-    columns, in_force = np.dstack([totals.estimate, totals.replicates]), panel.in_force.any(axis=0)
+    columns, in_force = np.dstack([totals.estimate, totals.replicates]), panel.in_force.sum(axis=0) > 0
     parts = zip(industries, columns, panel.covered, totals.excess * totals.factor, strict=True)
     segments = {code: Segment(columns, covered, in_force, excess) for code, columns, covered, excess in parts}
     rows = _table(panel, totals, groups, cv).assign(sample_id=name)

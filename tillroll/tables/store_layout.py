@@ -19,8 +19,6 @@ from tillroll.tables.reporters import KEY, Reporters, Reporting
 from tillroll.tables.third_party import DATA, Edit, ThirdParty, looked_at, third_party_digests
 from tillroll.warehouse import sql
 
-KEPT_STORES = 4_000_000  # the layouts of a larger register would crowd all else out of the cache
-
 
 @dataclass(frozen=True)
 class Month:
@@ -47,7 +45,7 @@ class Layout:
 
 
 def outline_of(run: Context) -> Outline:
-    return run.compute(frame_outline, [Job(TOTAL, {"run": run}, run.sources("frame"))], "register's outline")[0]
+    return run.compute(frame_outline, [Job(TOTAL, {"run": run}, run.standing("frame"))], "register's outline")[0]
 
 
 def spans_of(run: Context, outline: Outline, codes: Sequence[str]) -> list[list[Month]]:
@@ -103,7 +101,7 @@ class Layouts:
             return self._waiting[key].pop(code)
 
         month = span[0].month
-        if self.outline.used_by(month).groupby("valid_from", dropna=False).listed.sum().max() > KEPT_STORES:
+        if self.outline.is_vast:
             return own()
         return self.run.compute(own, [Job(code, {}, key)], f"stores of {code} in {month}")[0]
 

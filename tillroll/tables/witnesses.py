@@ -8,19 +8,18 @@ import pandas as pd
 from tillroll.methods.common import Bools, Floats, Ints, positions
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.imputation.evidence import Witness
-from tillroll.methods.imputation.third_party import steady_sums
+from tillroll.methods.imputation.third_party import steady_sums, wholly_seen
 from tillroll.methods.panel import Panel
 from tillroll.runtime.context import Context, Job
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import dataset_sql, sql
 
 SOURCES = ("frame", "store_sales", "panel_sales", "panel_firms")
-WHOLE = 0.95  # the share of a firm's stores that stands for all of them
 
 
 @dataclass(frozen=True)
 class Sums:
-    """A row of `groups` for each row of the sums by month. A `whole` group covers all that its units sell."""
+    """The arrays are `groups` x months. A group is `whole` where it covers all that its units sell."""
 
     groups: pd.DataFrame
     sums: Floats
@@ -44,7 +43,7 @@ class Witnesses:
     def before(self, month: str) -> object:
         """All that they say of the months before one."""
         count = int((self.months < pd.Period(month, "M")).sum())
-        said = [own and (own.groups, own.sums[:, :count], own.whole) for own in (self.stores, self.panels)]
+        said = [own and (own.groups, own.sums[:, :count], own.whole[:, :count]) for own in (self.stores, self.panels)]
         return said, self.panel_firms
 
     def of(self, panel: Panel) -> list[Witness]:
@@ -53,7 +52,9 @@ class Witnesses:
             rows, group = np.flatnonzero(positions(table.firm_id, own.groups.firm_id) >= 0), np.full(len(table), -1)
             theirs = pd.MultiIndex.from_frame(table[list(own.groups)].iloc[rows])
             group[rows] = pd.MultiIndex.from_frame(own.groups).get_indexer(theirs)
-            found.append(Witness("stores", panel.spread(group.astype(np.int32), -1), own.sums[:, span], own.whole))
+            found.append(
+                Witness("stores", panel.spread(group.astype(np.int32), -1), own.sums[:, span], own.whole[:, span])
+            )
         if own := self.panels:
             # An industry takes its own totals, else those of the smallest aggregate that has some.
             place = {code: position for position, code in enumerate(own.groups.industry)}
@@ -63,7 +64,7 @@ class Witnesses:
             ]
             listed = panel.spread(positions(table.firm_id, self.panel_firms) >= 0, False)
             group = np.where(listed, np.array(nearest, dtype=np.int32)[panel.industry], -1)
-            found.append(Witness("panel", group, own.sums[:, span], own.whole))
+            found.append(Witness("panel", group, own.sums[:, span], own.whole[:, span]))
         return found
 
 
@@ -76,7 +77,7 @@ def _panel_sums(run: Context, months: pd.PeriodIndex) -> Sums | None:
     sales, group = _matrix(cells, series, months), np.zeros(series.max() + 1, dtype=int)
     group[series], never = code, np.zeros(sales.shape, dtype=bool)
     sums = steady_sums(sales, np.broadcast_to(group[:, None], sales.shape), never, never, len(codes))
-    return Sums(pd.DataFrame({"industry": codes}), sums, np.zeros(len(codes), bool))
+    return Sums(pd.DataFrame({"industry": codes}), sums, np.zeros(sums.shape, bool))
 
 
 def _firm_sums(run: Context, months: pd.PeriodIndex) -> Sums | None:
@@ -95,26 +96,28 @@ def _firm_sums(run: Context, months: pd.PeriodIndex) -> Sums | None:
     )
     frame["group"] = frame.groupby(["firm_id", "industry"], sort=False).ngroup()
     groups = frame.drop_duplicates("group")[["firm_id", "industry"]].reset_index(drop=True)
-    covered = positions(frame.establishment_id, stores.establishment_id) >= 0
-    whole = pd.Series(covered).groupby(frame.group).mean().to_numpy() >= WHOLE
-
-    frame = frame[covered]
     names, labels = pd.Index(frame.establishment_id.unique()), months.astype(str).to_numpy(str)
     given = given[positions(given.establishment_id, names) >= 0]
     if given.empty:
-        return Sums(groups, np.full((len(groups), len(months)), np.nan), whole)
+        return None
     sales = _matrix(given, positions(given.establishment_id, names), months, len(names))
-    group = np.repeat(frame.drop_duplicates("establishment_id").group.to_numpy()[:, None], len(months), axis=1)
-    for edition, own in frame.dropna(subset="valid_from").groupby("valid_from"):
-        group[positions(own.establishment_id, names), np.searchsorted(labels, str(edition)) :] = own.group.to_numpy()[
-            :, None
-        ]
-    newest = frame.drop_duplicates("establishment_id", keep="last").set_index("establishment_id").reindex(names)
-    opened, closed = (
-        newest[name].fillna(blank).to_numpy(str)[:, None] for name, blank in (("opened", ""), ("closed", "9"))
+    first, newest = (
+        frame.drop_duplicates("establishment_id", keep=keep).set_index("establishment_id").reindex(names)
+        for keep in ("first", "last")
     )
-    new = opened >= (months - 2).astype(str).to_numpy(str)
-    return Sums(groups, steady_sums(sales, group, new, closed < labels, len(groups)), whole)
+    group = np.repeat(first.group.to_numpy()[:, None], len(months), axis=1)
+    for edition, own in frame.dropna(subset="valid_from").groupby("valid_from"):
+        since = np.searchsorted(labels, str(edition))
+        group[positions(own.establishment_id, names), since:] = own.group.to_numpy()[:, None]
+    opened, closed, listed = (
+        own.fillna(blank).to_numpy(str)[:, None]
+        for own, blank in ((newest.opened, ""), (newest.closed, "9"), (first.valid_from, ""))
+    )
+    new, gone = opened >= (months - 2).astype(str).to_numpy(str), closed < labels
+    begun = np.where(opened != "", opened <= labels, (listed <= labels) | (listed == min(listed.flat)))
+    return Sums(
+        groups, steady_sums(sales, group, new, gone, len(groups)), wholly_seen(sales, group, begun & ~gone, len(groups))
+    )
 
 
 def _matrix(rows: pd.DataFrame, series: Ints, months: pd.PeriodIndex, count: int = 0) -> Floats:

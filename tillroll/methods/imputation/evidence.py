@@ -19,7 +19,7 @@ class Witness:
     source: str
     group: Ints  # units x months; -1 for a unit that is in none
     sums: Floats  # groups x months
-    whole: Bools  # by group: it covers all that its units sell, so it can be used before any of them has answered
+    whole: Bools  # groups x months: it covers all that its units sell, so it can serve before any has answered
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from tillroll.methods.common import Bools, Floats, Ints, group_medians, group_su
 from tillroll.methods.imputation.records import quotient
 
 GAP = 3  # months for which a missing series is filled in
+WHOLE = 0.95  # the share of a group's series that stands for all of them
 SLIP = 6  # a series that moves this many times as far as its group has a digit too many or too few
 
 
@@ -36,3 +37,11 @@ def steady_sums(sales: Floats, group: Ints, new: Bools, closed: Bools, groups: i
         sums[:, month] = np.where((total(np.isfinite(now)) > 0) & (gaps == 0), scale * total(filled), np.nan)
         last, age = np.where(np.isnan(filled), last, filled), np.where(np.isnan(now), age + 1, 0)
     return sums
+
+
+def wholly_seen(sales: Floats, group: Ints, trading: Bools, groups: int) -> Bools:
+    """Groups x months: nearly all the series that are trading have had a figure by then. No later month has a say."""
+    seen = np.logical_or.accumulate(np.isfinite(sales), axis=1)
+    by_month = zip(group.T, (seen & trading).T, trading.T, strict=True)
+    shares = [quotient(sums_by(own, some, groups), sums_by(own, every, groups)) for own, some, every in by_month]
+    return np.column_stack(shares) >= WHOLE

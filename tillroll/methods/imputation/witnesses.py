@@ -38,7 +38,7 @@ class Testimony:
         self.rate.age()
         rate = self.rate.of(self.groups)
         unproven = np.isnan(rate)
-        implied = np.where(unproven, np.where(witness.whole, 1, np.nan), rate) * said
+        implied = np.where(unproven, np.where(witness.whole[:, month], 1, np.nan), rate) * said
         gap = implied - sales
         error = (self.squares + USUAL_ERROR**2) / (self.count + 1) * np.where(unproven, 4, 1) * implied**2
 
