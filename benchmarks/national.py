@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,11 +57,9 @@ class Code:
         start, most = time.perf_counter(), 0
         process = self.start("-m", "tillroll", "run", folder, "--month", month)
         while process.poll() is None:
-            try:
+            with suppress(psutil.Error):  # one of them has just ended, or the second is over and the run is not
                 most = max(most, sum(own.memory_info().rss for own in (process, *process.children(recursive=True))))
-            except psutil.Error:
-                continue  # one of them has just ended
-            time.sleep(0.3)
+                process.wait(1)
         if process.returncode:
             raise SystemExit(process.stderr.read())
         return time.perf_counter() - start, most / 1e9

@@ -20,6 +20,7 @@ from tillroll.errors import MONTH_PATTERN, Refusal
 from tillroll.flows.early_reading import EarlyReading
 from tillroll.flows.order import STEPS, graph
 from tillroll.record.disk import confidential
+from tillroll.runtime.ahead import Ahead
 from tillroll.runtime.attend import Reporter, attended, plain_errors
 from tillroll.runtime.run import Fresh, Run
 from tillroll.schemas.settings import load_settings
@@ -38,12 +39,15 @@ terminal: ContextVar[tuple[Callable[[str], object], Callable[[str], object]] | N
 read_early: ContextVar[EarlyReading | None] = ContextVar("read_early", default=None)
 
 
-def _submit(run: Run, name: str, parents: list[PrefectFuture[Any]]) -> PrefectFuture[Any]:
+def _submit(run: Run, name: str, ahead: Ahead, parents: list[PrefectFuture[Any]]) -> PrefectFuture[Any]:
     """The task takes no parameters: returns pass through the warehouse and never through Prefect."""
 
     def work() -> Any:
         with plain_errors(run, name):
-            return graph().steps[name](run)
+            ahead.before(step := graph().steps[name])
+            result = step(run)
+            ahead.after(step)
+            return result
 
     own = task(name=name, task_run_name=f"{name} {run.month}", cache_policy=NO_CACHE, persist_result=False)(work)
     return own.submit(wait_for=parents, return_state=False)
@@ -53,9 +57,9 @@ def _run_graph(run: Run) -> Published:
     """Each step starts when those that it reads from have ended. A failure stops only the steps that need it."""
     futures: dict[str, PrefectFuture[Any]] = {}
     # One thread of linear algebra, so that the last bits of a figure do not depend on what runs beside it.
-    with threadpool_limits(1), run.warehouse.lingering():
+    with threadpool_limits(1), Ahead(run, graph().steps.values()) as ahead:
         for name in STEPS:
-            futures[name] = _submit(run, name, [futures[parent] for parent in graph().parents(name)])
+            futures[name] = _submit(run, name, ahead, [futures[parent] for parent in graph().parents(name)])
         wait(list(futures.values()))
     return [future.result() for future in futures.values()][-1]
 
@@ -82,7 +86,7 @@ def release(
         and industry not in {"total", *run.settings.industries, *run.settings.aggregates}
     ):
         raise Refusal(f"There is no industry {industry!r}. Choose from: {', '.join(run.settings.industries)}.")
-    with confidential(run.folder), attended(run, say):
+    with confidential(run.folder), attended(run, say), run.warehouse.lingering():
         dated = Run.of(run.folder, month, as_of)  # the record may have changed while this run waited its turn
         run.as_of, run.published = dated.as_of, dated.published
         if early := read_early.get():

@@ -4,13 +4,14 @@ import pandas as pd
 
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
-from tillroll.tables.daily import daily_series, described, fit_all, frozen_regressors
+from tillroll.tables.daily import daily_series, described, fit_ahead, fit_all, frozen_regressors
 
 
 @step(
     "daily",
     reads=["core_industries", "daily", "core_series"],
     writes=["core_daily_components", "core_daily_effects", "core_daily_models", "core_daily_regressors"],
+    ahead=fit_ahead,
 )
 def daily(run: Context) -> Tables:
     current = daily_series(run, run.as_of, run.month)

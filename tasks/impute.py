@@ -3,7 +3,7 @@
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
 from tillroll.tables import witnesses
-from tillroll.tables.imputed_units import READS, WRITES, imputed_units
+from tillroll.tables.imputed_units import READS, WRITES, imputed_units, witnesses_of
 
 BORROWED = "too few reporters, so the monthly movement was borrowed from an aggregate"
 FALLBACKS = {
@@ -13,7 +13,7 @@ FALLBACKS = {
 }
 
 
-@step("impute", reads=["core_industries", *READS, *witnesses.SOURCES], writes=WRITES)
+@step("impute", reads=["core_industries", *READS, *witnesses.SOURCES], writes=WRITES, ahead=witnesses_of)
 def impute(run: Context) -> Tables:
     tables, found = imputed_units(run)
     for industry, source in (own for own in found.sources if own[1] in FALLBACKS):

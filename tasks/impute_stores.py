@@ -5,7 +5,7 @@ import pandas as pd
 from tillroll.engines import stan
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
-from tillroll.tables.store_layout import Layouts, outline_of, spans_of
+from tillroll.tables.store_layout import Layouts, outline_of, read_ahead, spans_of
 from tillroll.tables.store_sums import StoreSums, area_basis, state_codes
 from tillroll.tables.third_party import gaps
 
@@ -16,6 +16,7 @@ DATASETS = ["frame", "adjacency", "store_sales", "panel_sales", "panel_firms"]
     "impute-stores",
     reads=[*DATASETS, "core_industries", "core_successions", "core_units", "core_totals", "core_linked"],
     writes=["core_stores", "core_store_firms", "core_store_fits", "core_store_edits"],
+    ahead=read_ahead,
 )
 def impute_stores(run: Context) -> Tables:
     outline = outline_of(run)

@@ -24,6 +24,7 @@ class Step:
 
     A step that is not `stored` works on files, so it runs every time, does its own writing, and returns what it likes.
     `outside` gives whatever else a stored step's result depends on, such as what has been published.
+    `ahead` makes those of its calls of `compute` that need only datasets and the edit step's tables.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Step:
     function: Callable[[Context], Any]
     stored: bool = True
     outside: Callable[[Run], object] | None = None
+    ahead: Callable[[Context], object] | None = None
 
     def __call__(self, run: Run) -> Any:
         # An office's own steps are outside the graph, and may read what they like.
@@ -144,6 +146,7 @@ def step(
     writes: Sequence[str],
     stored: bool = True,
     outside: Callable[[Run], object] | None = None,
+    ahead: Callable[[Context], object] | None = None,
 ) -> Callable[[Callable[[Context], Any]], Step]:
     """Declares a step. A table in `writes` that the function does not return is left empty."""
-    return lambda function: Step(name, reads, writes, function, stored, outside)
+    return lambda function: Step(name, reads, writes, function, stored, outside, ahead)

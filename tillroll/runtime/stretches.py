@@ -71,7 +71,8 @@ def in_stretches(
             break
 
     parts = []
-    if start != end:  # much is to be done, in later steps too
+    if start != end:
+        run.run.has_much_to_do = True
         start_workers(run.settings.operation)
     if settling := [month for month in months if start <= month < end]:
         tables, memory = work(Stretch(settling), memory)

@@ -42,11 +42,22 @@ def fit_all(run: Context, series: dict[str, pd.Series], holidays: list[Holiday],
     return fits
 
 
+def fit_ahead(run: Context) -> None:
+    settings = run.settings.daily
+    for series in (daily_series(run, run.as_of, run.month), _frozen_series(run) if settings.regressors else {}):
+        if series:
+            fit_all(run, series, settings.chosen(run.settings.calendar.country), "")
+
+
+def _frozen_series(run: Context) -> dict[str, pd.Series]:
+    known = daily_series(run, run.timetable.revision_cutoff, run.timetable.annual_revision - REVISIONS)
+    return {name: sales for name, sales in known.items() if name in run.hierarchy.industries}
+
+
 def frozen_regressors(run: Context, holidays: list[Holiday]) -> list[pd.DataFrame]:
     """From the days known at the last annual revision, so that the seasonal models stay frozen until the next."""
     frozen_to = run.timetable.annual_revision - REVISIONS
-    known = daily_series(run, run.timetable.revision_cutoff, frozen_to)
-    series = {name: sales for name, sales in known.items() if name in run.hierarchy.industries}
+    series = _frozen_series(run)
     first = run.read("core_series", "month").month.min()
     months = pd.period_range(first, run.timetable.annual_revision + MONTHS_AHEAD, freq="M")
     parts = []

@@ -37,13 +37,18 @@ class SoFar:
     sources: list[tuple[str, str]] = field(default_factory=list)
 
 
+def witnesses_of(run: Context) -> Witnesses | None:
+    """Imputation by ratio hears none."""
+    months = Stretch(list(run.digests("core_edited"))).periods
+    return Witnesses(run, months) if run.settings.imputation.method == "level" else None
+
+
 def imputed_units(run: Context) -> tuple[Tables, SoFar]:
     months = list(run.digests("core_edited"))
     industries = pd.Index(run.query("SELECT DISTINCT industry FROM core_edited ORDER BY ALL").industry)
     parents = parents_of(run.hierarchy, industries)
-    if run.settings.imputation.method != "level":  # ratios go sample by sample, and so through all months at once
+    if not (witnesses := witnesses_of(run)):  # ratios go sample by sample, and so through all months at once
         return _Imputer(run, industries, parents, None).imputed(Stretch(months), None)
-    witnesses = Witnesses(run, Stretch(months).periods)
 
     def also(end: str) -> object:
         return industries, run.hierarchy, witnesses.before(end)

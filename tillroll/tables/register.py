@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from tillroll.tables.reporters import Reporters
 from tillroll.warehouse import dataset_sql, sql
 
 FRAME = dataset_sql("known", DATASETS["frame"])
+Numbered = tuple[pd.DataFrame, pd.Index, pd.Index]  # rows under the numbers of their stores; stores' ids; firms' ids
 REMEMBERED = 36  # months for which an earlier edition still counts towards a store's payroll
 VAST = 4_000_000  # stores in an edition
 SETTLING = 6  # months after it opens or closes, in which a store may have moved its area's sales tenfold
@@ -54,10 +56,22 @@ def frame_outline(run: Context) -> Outline:
     return Outline(run.query(sql("state_digests", by="valid_from, area, industry", rows=FRAME), as_of=run.as_of))
 
 
-def _numbered(
-    run: Context, industries: pd.Index, areas: pd.Index, oldest: str, newest: str
-) -> tuple[pd.DataFrame, pd.Index, pd.Index]:
-    """The rows of some editions under the numbers of their stores, and the ids of the stores and of the firms."""
+def numbered_register(run: Context, outline: Outline, months: Sequence[pd.Period]) -> Numbered:
+    """The editions that some months use."""
+    arguments: dict[str, Any] = {
+        "industries": pd.Index(sorted(run.hierarchy.industries), dtype="str"),
+        "areas": outline.areas,
+        "oldest": str(outline.window(min(months))[0]),
+        "newest": str(outline.window(max(months))[1]),
+    }
+    if outline.is_vast:
+        return _numbered(run, **arguments)
+    return run.compute(
+        _numbered, [Job(TOTAL, arguments | {"run": run}, (run.standing("frame"), arguments))], "register"
+    )[0]
+
+
+def _numbered(run: Context, industries: pd.Index, areas: pd.Index, oldest: str, newest: str) -> Numbered:
     rows = run.query(
         sql("state_register", frame=FRAME),
         industries=pd.DataFrame({"industry": industries}).reset_index(names="i"),
@@ -76,15 +90,7 @@ class Register:
     def __init__(self, run: Context, outline: Outline, months: Sequence[pd.Period]) -> None:
         self.outline, self.areas = outline, outline.areas
         self.industries = pd.Index(sorted(run.hierarchy.industries), dtype="str")
-        arguments = {
-            "industries": self.industries,
-            "areas": self.areas,
-            "oldest": str(outline.window(min(months))[0]),
-            "newest": str(outline.window(max(months))[1]),
-        }
-        job = Job(TOTAL, arguments | {"run": run}, (run.standing("frame"), arguments))
-        numbered = _numbered(**job.arguments) if outline.is_vast else run.compute(_numbered, [job], "register")[0]
-        self.rows, self.store_ids, listed = numbered
+        self.rows, self.store_ids, listed = numbered_register(run, outline, months)
         sampled = pd.Index(run.query("SELECT DISTINCT firm_id FROM core_units ORDER BY ALL").firm_id)
         place = positions(listed, sampled)  # this way round, the table to look in is the small one
         numbers = np.full(len(sampled), -1)

@@ -14,7 +14,7 @@ from tillroll.methods.state.cells import Cell
 from tillroll.methods.state.sizing import Pair, sized, units_of
 from tillroll.runtime.context import Context, Job
 from tillroll.runtime.fingerprint import fingerprint
-from tillroll.tables.register import Outline, Register, frame_outline
+from tillroll.tables.register import Outline, Register, frame_outline, numbered_register
 from tillroll.tables.reporters import KEY, Reporters, Reporting
 from tillroll.tables.third_party import DATA, Edit, ThirdParty, looked_at, third_party_digests
 from tillroll.warehouse import sql
@@ -48,6 +48,27 @@ def outline_of(run: Context) -> Outline:
     return run.compute(frame_outline, [Job(TOTAL, {"run": run}, run.standing("frame"))], "register's outline")[0]
 
 
+def read_ahead(run: Context) -> None:
+    """What the layouts will need of the register and the third parties."""
+    if not (outline := outline_of(run)).digests.empty:
+        _third_party_outline(run, _state_months(run))
+        if not outline.is_vast:
+            numbered_register(run, outline, _state_months(run))
+
+
+def _state_months(run: Context) -> list[pd.Period]:
+    return list(pd.period_range(end=run.month - 1, periods=run.settings.state.months))
+
+
+def _with_bases(months: Sequence[pd.Period]) -> list[pd.Period]:
+    return [own for month in months for own in (month, month - 12)]
+
+
+def _third_party_outline(run: Context, months: Sequence[pd.Period]) -> pd.DataFrame:
+    job = Job(TOTAL, {"run": run, "months": _with_bases(months)}, (run.sources(*DATA), months))
+    return run.compute(third_party_digests, [job], "third-party outline")[0]
+
+
 def spans_of(run: Context, outline: Outline, codes: Sequence[str]) -> list[list[Month]]:
     """Each month of the state estimates with its base, leaving out those in which no state industry has a figure."""
     totals = run.query(sql("state_totals")).set_index("industry")
@@ -59,7 +80,7 @@ def spans_of(run: Context, outline: Outline, codes: Sequence[str]) -> list[list[
         figures = totals.loc[totals.month == str(month), ["estimate", "se"]]
         return Month(month, reporters.of(month, outline.edition(month)), figures)
 
-    months, covered = pd.period_range(end=run.month - 1, periods=run.settings.state.months), set(totals.month)
+    months, covered = _state_months(run), set(totals.month)
     return [
         [of(own) for own in (month, month - 12) if str(own) in covered] for month in months if str(month) in covered
     ]
@@ -111,12 +132,7 @@ class Layouts:
 
     @cached_property
     def _digests(self) -> pd.DataFrame:
-        job = Job(TOTAL, {"run": self.run, "months": self._with_bases}, (self.run.sources(*DATA), self._with_bases))
-        return self.run.compute(third_party_digests, [job], "third-party outline")[0]
-
-    @property
-    def _with_bases(self) -> list[pd.Period]:
-        return [own for month in self.months for own in (month, month - 12)]
+        return _third_party_outline(self.run, self.months)
 
     @cached_property
     def _register(self) -> Register:
@@ -124,7 +140,7 @@ class Layouts:
 
     @cached_property
     def _third_party(self) -> ThirdParty:
-        return ThirdParty(self.run, self._register, self._with_bases)
+        return ThirdParty(self.run, self._register, _with_bases(self.months))
 
     def _laid_out(self, span: Sequence[Month]) -> dict[str, Layout]:
         log_payroll = self._register.log_payroll(span[0].month)

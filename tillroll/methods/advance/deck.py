@@ -22,13 +22,10 @@ def fences(ratios: Floats) -> tuple[Floats, Floats]:
     """Resistant fences along the last axis, leaving out NaN. With under four ratios they let everything pass."""
     ranked = np.sort(np.concatenate([ratios, np.full((*ratios.shape[:-1], 1), np.nan)], axis=-1), axis=-1)
     count = np.isfinite(ranked).sum(axis=-1, keepdims=True)
-
-    def quantile(share: float) -> Floats:
-        place = share * np.maximum(count - 1, 0)
-        below, above = (np.take_along_axis(ranked, end(place).astype(int), -1) for end in (np.floor, np.ceil))
-        return below + (place % 1) * (above - below)
-
-    first, third = quantile(0.25), quantile(0.75)
+    place = np.array([0.25, 0.75]) * np.maximum(count - 1, 0)
+    below, above = (np.take_along_axis(ranked, end(place).astype(int), -1) for end in (np.floor, np.ceil))
+    quartiles = below + (place % 1) * (above - below)
+    first, third = quartiles[..., :1], quartiles[..., 1:]
     reach = FENCE * (third - first)
     return np.where(count < 4, -np.inf, first - reach), np.where(count < 4, np.inf, third + reach)
 
@@ -203,8 +200,8 @@ class History:
             own = np.flatnonzero(self.industry == industry)
             past, reported = self.values[own, month - LAGS : month], self.reported[own, month - LAGS : month]
             forecast[own] = model.forecast(past, self.months[month])
-            for lag in (1, 12, 13):
-                change = ratio(past[:, -lag], past[:, -lag - 1])
-                low, high = fences(np.where(reported[:, -lag] & reported[:, -lag - 1], change, np.nan))
-                forecast[own[(change < low) | (change > high)]] = np.nan
+            now = -np.array([1, 12, 13])
+            changes = ratio(past[:, now], past[:, now - 1]).T
+            low, high = fences(np.where((reported[:, now] & reported[:, now - 1]).T, changes, np.nan))
+            forecast[own[((changes < low) | (changes > high)).any(axis=0)]] = np.nan
         return forecast[rows]
