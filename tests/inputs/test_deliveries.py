@@ -1,5 +1,6 @@
 import shutil
 from datetime import date
+from types import SimpleNamespace
 
 import duckdb
 import pandas as pd
@@ -8,8 +9,12 @@ import pytest
 from tests.surveys import release, write_survey
 from tillroll.cli import app
 from tillroll.errors import Refusal
+from tillroll.readers import read_table
 from tillroll.runtime.run import Run
+from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import parse_settings
+from tillroll.schemas.suites import plainly_sound, suite
+from tillroll.validation.expectations import Validator
 from tillroll.warehouse import migrations
 
 HEADER = "unit_id,month,sales,received\n"
@@ -142,3 +147,22 @@ def test_check_names_a_wrong_pin_and_stores_nothing(survey):
     with pytest.raises(Refusal, match="x11.seasonalma"):
         app(["check", str(survey)], standalone_mode=False)
     assert (survey / "warehouse.duckdb").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("rows", "sound"),
+    [
+        ("u,2022-05,replace,5,phoned,analyst\nu,2022-04,accept,,phoned,analyst\n", True),
+        ("", False),
+        ("u,2022-05,keep,,phoned,analyst\n", False),
+        ("u,2022-05,accept,,,analyst\n", False),
+        ("u,2022-05,replace,,phoned,analyst\n", False),
+        ("stranger,2022-05,accept,,phoned,analyst\n", False),
+    ],
+)
+def test_overrides_pass_without_the_validator_only_if_they_would_with_it(tmp_path, rows, sound):
+    (path := tmp_path / "overrides.csv").write_text(f"unit_id,month,action,value,reason,author\n{rows}")
+    dataset, known = DATASETS["overrides"], {"unit_id": {"u"}}
+    parsed = read_table(path, dataset)
+    (faults,) = Validator().faults([SimpleNamespace(name=path.name, dataset=dataset, parsed=parsed, known=known)])
+    assert plainly_sound(*suite(dataset, parsed.rows, parsed.unreadable, known)) == faults.empty == sound

@@ -12,7 +12,8 @@ import pytest
 from tests.surveys import release, write_survey
 from tillroll.errors import Refusal
 from tillroll.flows.order import STEPS, graph
-from tillroll.runtime.context import Context, Observer, Undeclared
+from tillroll.runtime.ahead import Ahead
+from tillroll.runtime.context import Context, Job, Observer, Undeclared
 from tillroll.runtime.graph import Graph
 from tillroll.runtime.run import Run
 from tillroll.runtime.step import Step
@@ -122,3 +123,18 @@ def test_the_release_is_the_same_in_whatever_order_steps_finish(estimated, tmp_p
 
     in_order = outputs("a", lambda run, names: [graph().steps[name](run) for name in names])
     assert outputs("b", last_first) == in_order == outputs("c", at_once)
+
+
+def test_work_ahead_is_found_by_its_step_and_its_failure_stops_nothing(estimated):
+    run, calls = Run.of(estimated, "2022-06", has_much_to_do=True), []
+
+    def count(context):
+        return context.compute(lambda: calls.append(1) or 7, [Job("total", {}, "ahead")], "counts")[0]
+
+    first = Step("first", [], ["core_industries"], count, ahead=lambda _: 1 / 0)
+    later = Step("later", [], [], count, stored=False, ahead=count)
+    with Ahead(run, [first, later]) as ahead:
+        ahead.after(first)
+        ahead.before(later)
+        assert calls == [1]
+    assert (later(run), calls) == (7, [1])

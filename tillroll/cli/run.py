@@ -45,7 +45,10 @@ def release(folder: Path, month: object, *, as_of: date | None = None, reopen: s
 
     def read() -> None:
         from tillroll.flows.early_reading import EarlyReading
+        from tillroll.locks import is_running
 
+        if month and is_running(folder):  # the run will say that it waits, and read the files in its turn
+            return
         # Given its month, the run can meet any fault in the files itself, and record it.
         with suppress(Exception) if month else nullcontext():
             early.append(EarlyReading(folder))

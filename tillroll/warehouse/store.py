@@ -25,7 +25,6 @@ CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "memory_limit": "3GB",
-    "checkpoint_threshold": "1GB",  # a run's log is folded into the file once, when it is closed
     "arrow_large_buffer_size": True,  # the kind of text that pandas keeps
 }
 
