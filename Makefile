@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+COMPILE ?= --compile-bytecode
 # `desk` and `ranking` need a survey to be named, and `breaks` measures the tests, not the product.
 BENCHMARKS := accuracy australia bootstrap coverage daily disclosure influential national stores writing
 
@@ -29,7 +30,7 @@ bench: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(COMPILE) --constraint constraints.txt --editable ".[dev]"
 	$(BIN)/python -m compileall -q tillroll deployments flows schemas tasks
 	touch $@
 

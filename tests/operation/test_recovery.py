@@ -75,6 +75,7 @@ def test_a_full_disk_and_a_damaged_cache(survey, baseline, monkeypatch):
     assert run.computed and figures(published) == baseline[1]
 
 
+@pytest.mark.slow
 def test_rows_in_another_order_without_later_returns_on_two_workers(tmp_path, baseline):
     folder = write_survey(tmp_path, months=37)
     for path in (folder / "inbox").iterdir():
@@ -109,6 +110,7 @@ def test_on_a_dask_cluster_that_loses_a_worker(survey, baseline, monkeypatch):
     assert sent == {"fit_industry", "pick_model", "fit_series"}  # the jobs that hold returns stayed here
 
 
+@pytest.mark.slow
 def test_two_months_caught_up_and_then_a_return_for_a_closed_month(survey, baseline):
     release(survey, "2022-03")
     (survey / "inbox/returns-late.csv").write_text(

@@ -323,6 +323,7 @@ def test_the_calendar_fires_a_run_on_a_server_that_is_given(served, tmp_path, re
     assert "there is no login" in (tmp_path / "said.txt").read_text()
 
 
+@pytest.mark.slow
 def test_prefect_yaml_deploys_to_a_work_pool(served, tmp_path):
     _, address, _ = served
     post(address, "work_pools/", name="tillroll", type="process")
