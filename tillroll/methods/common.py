@@ -67,6 +67,8 @@ def lower_median(values: Floats) -> Floats:
 
 def members_of(group: Ints) -> list[Ints]:
     """The positions, in order, that belong to each group. Groups are numbered from 0."""
+    if not len(group):
+        return []
     narrow = group.astype(np.min_scalar_type(group.max()))  # which numpy sorts by radix
     return np.split(np.argsort(narrow, kind="stable"), np.bincount(group).cumsum()[:-1])
 

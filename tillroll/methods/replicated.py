@@ -101,7 +101,7 @@ def by_industry(table: pd.DataFrame) -> dict[str, Replicated]:
     estimate, replicates = table.estimate.to_numpy(float), table.replicates.to_numpy()
     return {
         str(code): Replicated(months[rows], estimate[rows], np.array(list(replicates[rows])), covered[rows])
-        for code, rows in zip(codes, members_of(industry) if len(table) else [], strict=True)
+        for code, rows in zip(codes, members_of(industry), strict=True)
     }
 
 

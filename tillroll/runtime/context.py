@@ -56,6 +56,14 @@ class Kept:
     since: str = ""
     tables: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
+    def written_from(self, table: str) -> str:
+        """The first month to be written, or "" for the whole table."""
+        return self.since if table in self.tables else ""
+
+
+def digests_before(end: str, digests: Mapping[str, str]) -> dict[str, str]:
+    return {month: own for month, own in digests.items() if month < end}
+
 
 class Observer:
     """Hears how a run is getting on, from several steps at once. This one ignores it."""

@@ -39,7 +39,7 @@ class Run(Reader):
     engine_seconds: dict[str, float] = field(default_factory=dict)  # inside X-13 and Stan, summed over workers
     computed: list[tuple[str, str]] = field(default_factory=list)  # step and industry of each job sent to the workers
     failed: list[str] = field(default_factory=list)  # steps
-    has_much_to_do: bool = False  # more than the open months, as after an override
+    has_much_to_do: bool = False  # a step has settled months to work out, which an override alone does not cause
 
     def __post_init__(self) -> None:
         self.warehouse, self.cache = Warehouse(self.folder / "warehouse.duckdb"), Cache(self.folder / ".cache")

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from tillroll.runtime.context import EVERYTHING, Context
+from tillroll.runtime.context import EVERYTHING, Context, digests_before
 from tillroll.runtime.fingerprint import fingerprint
 from tillroll.runtime.run import Run
 from tillroll.schemas.datasets import DATASETS
@@ -112,8 +112,7 @@ class Step:
             inputs = inputs | {"the engines": "failed"}
         with context.run.warehouse.writing, context.session() as session:
             for table in self.writes:
-                since = context.kept.since if table in context.kept.tables else ""
-                session.replace(table, tables.get(table, pd.DataFrame()), since)
+                session.replace(table, tables.get(table, pd.DataFrame()), context.kept.written_from(table))
             context.store_notes(session)
             record = {
                 "step": self.name,
@@ -129,9 +128,8 @@ class Step:
     def _digest(self, session: Session, context: Context) -> str:
         kept, digests = context.kept, context.run.digests
         for table in self.writes:
-            since = kept.since if table in kept.tables else ""
-            earlier = {month: own for month, own in kept.tables.get(table, {}).items() if month < since}
-            digests[table] = earlier | session.digests(table, since)
+            since = kept.written_from(table)
+            digests[table] = digests_before(since, kept.tables.get(table, {})) | session.digests(table, since)
         return fingerprint([digests[table] for table in self.writes])
 
 

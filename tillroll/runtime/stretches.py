@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tillroll.methods.hierarchy import TOTAL
-from tillroll.runtime.context import Context, Job, Kept
+from tillroll.runtime.context import Context, Job, Kept, digests_before
 from tillroll.runtime.fingerprint import fingerprint
 from tillroll.runtime.step import Tables
 from tillroll.runtime.workers import start_workers
@@ -58,7 +58,7 @@ def in_stretches(
     read, stored = ([run.digests(table) for table in tables] for tables in (reads, writes))
 
     def name(end: str, written: Sequence[Mapping[str, str]]) -> str:
-        before = [{month: own for month, own in table.items() if month < end} for table in (*read, *written)]
+        before = [digests_before(end, table) for table in (*read, *written)]
         return fingerprint(run.identity, run.step, months[0], end, also(end), before)
 
     unsettled = _first_unsettled(run)
@@ -86,7 +86,7 @@ def in_stretches(
 def query_in_stretches(run: Context, text: str, table: str) -> pd.DataFrame:
     """A query on one table's months from `$first` up to `$end`: its rows for the settled months, then the others."""
     end = str(_first_unsettled(run))
-    settled = {month: own for month, own in run.digests(table).items() if month < end}
+    settled = digests_before(end, run.digests(table))
     job = Job(TOTAL, {"text": text, "first": "", "end": end}, (text, end, settled))
     parts = [*run.compute(run.query, [job], "settled months"), run.query(text, first=end, end=str(run.month + 1))]
     return pd.concat(parts, ignore_index=True)

@@ -23,7 +23,7 @@ from tillroll.tables.witnesses import Witnesses
 
 KEY = ["sample_id", "unit_id", "month"]
 WORKING = ["estimated", "tax_given", "next_1", "next_2", "next_tax"]  # columns of core_edited that end here
-NEEDED = [*KEY, "industry", "stratum", "weight", "in_force", "edited", "in_base", "tax", "source", *WORKING]
+NEEDED = [*KEY, "firm_id", "industry", "stratum", "weight", "in_force", "edited", "in_base", "tax", "source", *WORKING]
 READS = ("core_edited", "core_treated", "core_successions")
 WRITES = ("core_units", "core_imputation_rules")
 
@@ -71,7 +71,7 @@ class _Imputer:
         whole = run.read_arrow("core_edited", stretch.sql)
         begun = _begun(whole.select(["sample_id", "month", "in_force", "edited"]).to_pandas(), so_far.begun)
         whole = whole if begun.all() else whole.filter(begun)
-        table = whole.select([*NEEDED, "firm_id"]).to_pandas(split_blocks=True, categories=["source"])
+        table = whole.select(NEEDED).to_pandas(split_blocks=True, categories=["source"])
         table = _with_treatments(table, run.query(f"FROM core_treated WHERE {stretch.sql}"))
         known = {"units": so_far.memory.units, "industries": self.industries}
         panel = Panel.of(table, stretch.periods, run.read("core_successions"), **known)

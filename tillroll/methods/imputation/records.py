@@ -93,7 +93,8 @@ class Blend:
     def add(self, industry: Ints, hints: Floats, departures: Floats, weight: Floats) -> None:
         self.squares *= self.DECAY
         self.products *= self.DECAY
-        for own, members in enumerate(members_of(industry) if len(industry) else []):
+        for own, members in enumerate(members_of(industry)):
             theirs = hints[:, members]
-            self.squares[own] += (theirs * weight[members]) @ theirs.T
-            self.products[own] += (theirs * weight[members]) @ departures[members]
+            weighted = theirs * weight[members]
+            self.squares[own] += weighted @ theirs.T
+            self.products[own] += weighted @ departures[members]

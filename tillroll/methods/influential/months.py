@@ -79,7 +79,7 @@ class Treated:
             memory.age[panel.lineage.involved(month, units)] = 0
             for sample in samples:
                 due = np.flatnonzero(sample.due[:, month])
-                for industry, members in enumerate(members_of(sample.industry[due, month]) if len(due) else []):
+                for industry, members in enumerate(members_of(sample.industry[due, month])):
                     if len(rows := sample.row[due[members], month]):
                         code = panel.industries[industry]
                         shown = month == explained and bool(self._in_force[rows[0]])
