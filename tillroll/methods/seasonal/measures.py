@@ -11,7 +11,8 @@ from tillroll.methods.replicated import LAGS, Replicated
 
 RERUN_SHARE = 10  # X-13 adjusts one replicate in so many, for values and again for volumes
 FEWEST_RERUNS = 20
-MEASURES = pd.array(["level", "index", *LAGS, "3m3m"], dtype="str")
+MEASURES = ["level", "index", *LAGS, "3m3m"]
+CANCELLED = 1e-13  # so small a share of its terms is left of a variance only by rounding
 
 
 def rerun_count(replicates: int) -> int:
@@ -86,8 +87,11 @@ def _squares(rows: Floats) -> Floats:
 
 
 def sampling_variance(linear: Floats, rerun: Floats) -> Floats:
+    return _controlled(*(_squares(own) / own.shape[1] for own in (linear, linear[:, : rerun.shape[1]], rerun)))
+
+
+def _controlled(everything: Floats, few: Floats, exact: Floats) -> Floats:
     """The linear filter as a control variate: its variance over all replicates, times X-13's ratio to it in a few."""
-    everything, few, exact = (_squares(own) / own.shape[1] for own in (linear, linear[:, : rerun.shape[1]], rerun))
     return np.divide(everything * exact, few, out=everything + exact, where=few > 0)
 
 
@@ -96,33 +100,36 @@ def figures(part: Part, months: pd.PeriodIndex, scope: Ints, base_year: int | No
 
     `scope` is as in `Replicated`. A figure that needs a month with no level is blank. A ratio's error is linearised.
     """
-    columns = np.column_stack([part.level, part.linear, part.rerun, part.model])
-    edges, tables = np.cumsum([part.linear.shape[1], part.rerun.shape[1]]), []
-    for measure, rows, own in _measures(columns, scope, months.year.to_numpy() == base_year):
-        linear, rerun, model = np.split(own[:, 1:], edges, axis=1)
-        variances = np.column_stack([sampling_variance(linear, rerun), _squares(model)])
-        variances[np.isnan(own[:, 0])] = np.nan
-        numbers = np.column_stack([own[:, 0], np.sqrt(variances.sum(axis=1)), np.sqrt(variances)])
-        tables.append((rows, np.full(len(rows), list(MEASURES).index(measure)), numbers))
-    rows, measures, numbers = map(np.concatenate, zip(*tables, strict=True))
-    named = dict(zip(("estimate", "se", "se_sampling", "se_model"), numbers.T, strict=True))
-    labels = {"month": month_labels(months).take(rows), "measure": MEASURES.take(measures)}
-    return pd.DataFrame(labels | named, index=rows)
+    replicated = (part.linear, part.linear[:, : part.rerun.shape[1]], part.rerun)
+    covariances = np.array([*(own @ own.T / own.shape[1] for own in replicated), part.model @ part.model.T])
+    found = list(_measures(part.level, covariances, scope, np.flatnonzero(months.year.to_numpy() == base_year)))
+    measures = np.repeat([MEASURES.index(own[0]) for own in found], [len(own[1]) for own in found])
+    rows, estimate, variances = (np.concatenate([own[k] for own in found], axis=-1) for k in (1, 2, 3))
+    variances[:, np.isnan(estimate)] = np.nan
+    sampling, model = _controlled(*variances[:3]), variances[3]
+    labels = {"month": month_labels(months).take(rows), "measure": pd.array(MEASURES, dtype="str").take(measures)}
+    errors = {"se": np.sqrt(sampling + model), "se_sampling": np.sqrt(sampling), "se_model": np.sqrt(model)}
+    return pd.DataFrame(labels | {"estimate": estimate} | errors, index=rows)
 
 
-def _measures(columns: Floats, scope: Ints, base: Bools) -> Iterator[tuple[str, Ints, Floats]]:
-    """Each measure with its months, and for each month its estimate followed by its errors."""
+def _measures(
+    level: Floats, covariances: Floats, scope: Ints, base: Ints
+) -> Iterator[tuple[str, Ints, Floats, Floats]]:
+    """Each measure with its months, their estimates, and their variances by each matrix of covariances over months."""
+
+    def percent(now: Ints, top: Ints, bottom: Ints, less: float) -> tuple[Ints, Floats, Floats]:
+        exists, ratio, variances = _ratios(level, covariances, top, bottom)
+        return now[exists], 100 * ratio[exists] - less, 100**2 * variances[:, exists]
+
     covered = np.flatnonzero(scope > 0)
-    yield "level", covered, columns[covered]
+    yield "level", covered, level[covered], covariances[:, covered, covered]
     if (scope[base] > 0).sum() == 12:
-        mean = np.broadcast_to(columns[base].mean(axis=0), (len(covered), columns.shape[1]))
-        yield "index", *_percent(covered, columns[covered], mean, 0)
+        yield "index", *percent(covered, covered[:, None], base[None], 0)
     for measure, lag in LAGS.items():
         now = _alike(scope, [lag])
-        yield measure, *_percent(now, columns[now], columns[now - lag], 100)
+        yield measure, *percent(now, now[:, None], now[:, None] - lag, 100)
     now = _alike(scope, range(1, 6))
-    recent, before = (columns[end] + columns[end - 1] + columns[end - 2] for end in (now, now - 3))
-    yield "3m3m", *_percent(now, recent, before, 100)
+    yield "3m3m", *percent(now, now[:, None] - np.arange(3), now[:, None] - np.arange(3, 6), 100)
 
 
 def _alike(scope: Ints, lags: Sequence[int]) -> Ints:
@@ -131,11 +138,18 @@ def _alike(scope: Ints, lags: Sequence[int]) -> Ints:
     return now[(scope[now] > 0) & np.all([scope[now - lag] == scope[now] for lag in lags], axis=0)]
 
 
-def _percent(rows: Ints, top: Floats, bottom: Floats, less: float) -> tuple[Ints, Floats]:
-    """A ratio to zero or less does not exist, and has no row."""
-    exists = ~(bottom[:, 0] <= 0)
-    top, bottom = top[exists], bottom[exists]
-    ratio = top[:, :1] / bottom[:, :1]
-    result = (top - ratio * bottom) * (100 / bottom[:, :1])
-    result[:, 0] = 100 * ratio[:, 0] - less
-    return rows[exists], result
+def _ratios(level: Floats, covariances: Floats, top: Ints, bottom: Ints) -> tuple[Bools, Floats, Floats]:
+    """The mean of each row of months in `top` over that in `bottom`: whether it exists, its value and its variances.
+
+    A ratio to zero or less does not exist.
+    """
+
+    def covariance(first: Ints, second: Ints) -> Floats:
+        return covariances[:, first[:, :, None], second[:, None, :]].mean(axis=(2, 3))
+
+    base = np.broadcast_to(level[bottom].mean(axis=1), len(top))
+    divisor = np.where(base > 0, base, np.nan)
+    ratio = level[top].mean(axis=1) / divisor
+    apart = covariance(top, top) + ratio**2 * covariance(bottom, bottom)
+    variances = apart - 2 * ratio * covariance(top, bottom)
+    return ~(base <= 0), ratio, np.where(variances < CANCELLED * apart, 0, variances) / divisor**2
