@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tillroll.methods.common import Floats, group_means, group_sums, sums_by
 from tillroll.methods.state.model import StoreModel
-from tillroll.methods.state.reml import indicators
 from tillroll.methods.state.sizes import CHAIN, yearly_persistence
 
 ROLES = ("panel", "store", "tied", "free", "ignored")
-BLOCK = 2_000_000  # classes of stores x draws in memory at once
 CLASS_WIDTH = 1.0  # of log size, within which stores share a draw's departure from the posterior mean
 BIRTH_CV = 1.0  # the prior of the error that a store without payroll has besides
 WILDEST = 25  # the most that one such store's squared relative error counts for
@@ -145,23 +144,23 @@ def _from_imputation(stores: pd.DataFrame, shared: Floats, by_area: Floats) -> F
 def _over_draws(stores: pd.DataFrame, sales: Floats, model: StoreModel, areas: int) -> tuple[Floats, Floats]:
     """Each store's posterior mean over its mean at the central parameters, and the variance of each area's `sales`.
 
-    The draws are applied to classes of like stores, so their cost does not grow with the number of stores.
+    A draw's departure from the centre is that of the store's area times that of its class of size and industry. So
+    the cost of the draws does not grow with the number of stores.
     """
-    size, a, d = (stores[name].to_numpy() for name in ("size", "a", "d"))
-    band = np.rint(np.log1p(size) / CLASS_WIDTH).astype(np.int64)
-    member = pd.factorize((band * (d.max() + 1) + d) * areas + a)[0]
-    example = np.zeros(member.max() + 1, dtype=int)
-    example[member] = np.arange(len(member))
-    draws, central = len(model.sigma), model.central()
-    weight, lift, sums = np.bincount(member, sales), np.zeros(len(example)), np.zeros((draws, areas))
-    for start in range(0, len(example), BLOCK // draws):
-        block = slice(start, start + BLOCK // draws)
-        like = size[example[block]], a[example[block]], d[example[block]]
-        drawn = model.mean(*like) / central.mean(*like)
-        lift[block] = drawn.mean(axis=0)
-        sums += (drawn * weight[block]) @ indicators(like[1], areas)
+    logs, a, d = np.log1p(stores["size"].to_numpy()), stores.a.to_numpy(), stores.d.to_numpy()
+    member, classes = pd.factorize(np.rint(logs / CLASS_WIDTH).astype(np.int64) * (d.max() + 1) + d)
+    size, industry = np.expm1(np.bincount(member, logs) / np.bincount(member)), classes % (d.max() + 1)
+    central, first = model.central(), np.zeros(areas, dtype=int)
+
+    def departure(*like: NDArray) -> Floats:
+        return model.mean(*like) / central.mean(*like)
+
+    of_class = departure(size, 0 * industry, industry)
+    of_area = departure(size[first], np.arange(areas), industry[first]) / of_class[:, :1]
+    sums = of_area * (of_class @ np.bincount(member * areas + a, sales, len(classes) * areas).reshape(-1, areas))
+    lift = of_class.T @ of_area / len(sums)
     totals = sums.sum(axis=1, keepdims=True)  # the ratio adjustment takes out what all areas have in common
-    return lift[member], (sums / np.maximum(totals, 1e-300)).var(axis=0) * totals.mean() ** 2
+    return lift[member, a], (sums / np.maximum(totals, 1e-300)).var(axis=0) * totals.mean() ** 2
 
 
 def _within_chains(stores: pd.DataFrame, mean: Floats) -> float:
