@@ -82,7 +82,8 @@ def _word(value: object) -> str:
 def parse_table(text: str) -> NDArray[np.float64]:
     """The first column of values of a saved table."""
     try:
-        values = np.array([line.split()[1] for line in text.splitlines()[2:]], dtype=float)
+        heading, _, body = text.split("\n", 2)
+        values = np.array(body.split()[1 :: heading.count("\t") + 1], dtype=float)
     except (IndexError, ValueError):
         raise X13Error("X-13 wrote a table that cannot be read") from None
     if not len(values) or not np.isfinite(values).all():
@@ -146,12 +147,16 @@ def _execute(folder: Path, arguments: list[str], seconds: float) -> None:
 
 
 def _read(path: Path) -> str:
-    return path.read_text(errors="replace") if path.exists() else ""
+    try:
+        return path.read_bytes().decode(errors="replace").replace("\r", "")
+    except FileNotFoundError:
+        return ""
 
 
 def _tables(folder: Path, stem: str, names: Sequence[str]) -> dict[str, NDArray[np.float64]]:
     if error := re.search(r"ERROR:(.*?)(\n\s*\n|\Z)", _read(folder / f"{stem}.err"), re.DOTALL):
         raise X13Error("X-13: " + " ".join(error[1].split())[:200].rstrip("."))
-    if missing := [name for name in names if not (folder / f"{stem}.{name}").exists()]:
+    texts = {name: _read(folder / f"{stem}.{name}") for name in names}
+    if missing := [name for name, text in texts.items() if not text]:
         raise X13Error(f"X-13 ended without writing its table {missing[0]}")
-    return {name: parse_table(_read(folder / f"{stem}.{name}")) for name in names}
+    return {name: parse_table(text) for name, text in texts.items()}

@@ -22,9 +22,11 @@ def usual_values(used: Floats, index: Floats) -> Floats:
 
 def as_sales(other: Floats, reported: Floats, industry: Ints) -> Floats:
     """Tax or third-party figures times the unit's ratio of sales to them in the year before, else its industry's."""
-    ratios = _ratio(reported, other)
-    own, peers = _median_before(ratios, YEAR), pd.DataFrame(ratios).groupby(industry).transform("median").to_numpy()
-    return other * np.where(np.isnan(own), peers, own)
+    sales, given = np.full(other.shape, np.nan), np.isfinite(other).any(axis=1)
+    ratios = _ratio(reported[given], other[given])
+    own, peers = _median_before(ratios, YEAR), pd.DataFrame(ratios).groupby(industry[given]).transform("median")
+    sales[given] = other[given] * np.where(np.isnan(own), peers, own)
+    return sales
 
 
 def next_return(reported: Floats, index: Floats) -> Floats:

@@ -25,9 +25,10 @@ def unit_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     weighted value into its part of the published level.
     """
     key = ["sample_id", "unit_id", *KEY]
-    if before[key].equals(after[key]):  # as between two versions of a release, when few of a million rows differ
-        moved = (before[["value", "weight"]].to_numpy() != after[["value", "weight"]].to_numpy()).any(axis=1)
-        before, after = before[moved], after[moved]
+    same = _lined_up(before[key], after[key])  # a million rows, of which few have moved
+    was, now = (own[["value", "weight"]].iloc[:same].to_numpy() for own in (before, after))
+    moved = np.flatnonzero((was != now).any(axis=1))
+    before, after = (own.take(np.append(moved, np.arange(same, len(own)))) for own in (before, after))
     both = before.merge(after, on=key, how="outer", suffixes=("", "_now"))
     months = ["sample_id", "month"]
     both = both.merge(before[months].drop_duplicates().merge(after[months].drop_duplicates()))
@@ -41,6 +42,15 @@ def unit_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     ]
     cause = np.select(cases, ["sample", "overrides", "late_returns", "corrected_returns"], "imputation")
     return both[["unit_id", *KEY]].assign(cause=cause, effect=both.effect)
+
+
+def _lined_up(before: pd.DataFrame, after: pd.DataFrame) -> int:
+    """The number of leading rows, in whole months, that are alike in both tables."""
+    count = min(len(before), len(after))
+    alike = np.all([before[name].array[:count] == after[name].array[:count] for name in before], axis=0)
+    end = int(np.append(alike, False).argmin())
+    unfinished = pd.concat([before.month.iloc[end:], after.month.iloc[end:]]).unique()
+    return int(np.append(before.month.iloc[:end].isin(unfinished), True).argmax())
 
 
 def split_revisions(
