@@ -4,22 +4,21 @@ import pandas as pd
 
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
-from tillroll.tables.edited_units import BY_MONTH, SOURCES, edited_units
+from tillroll.tables.edit_sources import SOURCES
+from tillroll.tables.edited_units import BY_MONTH, edited_units
 
 
 @step(
     "edit",
     reads=[*SOURCES, "overrides", "core_suspect_returns"],
-    writes=[*BY_MONTH, "core_industries", "core_cases"],
+    writes=[*BY_MONTH, "core_late", "core_industries", "core_cases"],
 )
 def edit(run: Context) -> Tables:
     tables, found = edited_units(run)
     run.log(f"Failed edits: {', '.join(f'{count:,} {edit}' for edit, count in found.failed.items())}.")
-    if found.late:
+    if late := len(tables["core_late"]):
         reopening = run.timetable.annual_revision + 12
-        run.note(
-            f"{found.late:,} returns came after their month closed. They wait for the annual revision of {reopening}."
-        )
+        run.note(f"{late:,} returns came after their month closed. They wait for the annual revision of {reopening}.")
     if found.mended_tax:
         run.note(
             f"{found.mended_tax:,} tax figures were borne out neither by sales nor by their unit's record, and were "

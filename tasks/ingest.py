@@ -9,7 +9,8 @@ from tillroll.runtime.step import step
 
 @step("ingest", reads=[], writes=["delivery"], stored=False)
 def ingest(run: Context) -> None:
-    delivery = run.run.delivery = run.run.delivery or read_inbox(run.folder, run.settings)
+    if (delivery := run.run.delivery) is None:
+        delivery = run.run.delivery = read_inbox(run.folder, run.settings)
     run.reused = not delivery
     rows = Counter[str]()
     for file in delivery:

@@ -38,7 +38,7 @@ def test_corrections_and_withdrawals_stand_as_the_query_has_them(tmp_path, seed)
         known = session.known_at_cutoffs(DATASETS["returns"], {str(month): day for month, day in cutoffs.items()})
     expected = known.pivot(index="unit_id", columns="month", values="sales").reindex(units)
 
-    versions = Versions(run, "returns", units, months[1])
+    versions = Versions(run, "returns", units, months[1], months[-1])
     np.testing.assert_array_equal(
         versions.values("sales", versions.found(cutoffs)), expected.reindex(columns=months[1:].astype(str))
     )

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from tillroll import limits
 from tillroll.errors import Refusal
-from tillroll.readers import read_monthly, read_table, scan_inbox
+from tillroll.readers import read_monthly, read_table, scan_inbox, sheets
 from tillroll.readers.delimited import _any_cells, _regular_cells
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import encoding_warnings, load_settings, parse_settings
@@ -61,6 +61,18 @@ def test_workbook_and_parquet(tmp_path):
         tmp_path / "r.xlsx", index=False, startrow=2, engine="xlsxwriter"
     )
     assert values(tmp_path / "r.parquet") == values(tmp_path / "r.xlsx") == EXPECTED
+
+
+def test_a_long_parquet_file_reads_alike_with_its_repeated_texts_held_once(tmp_path, monkeypatch):
+    months = pd.Series(["2022-01", " 2022/02", None, "soon"] * 250)
+    rows = pd.DataFrame({"unit_id": ["01", "b "] * 500, "month": months, "sales": ["7", "1,200.5"] * 500})
+    rows.to_parquet(path := tmp_path / "returns.parquet")
+    plain = read_table(path, DATASETS["returns"])
+    monkeypatch.setattr(sheets, "MANY", 0)
+    assert (sheets.open_sheets(path, "", "cp1252")[0].cells.dtypes == "category").all()
+    compact = read_table(path, DATASETS["returns"])
+    pd.testing.assert_frame_equal(compact.rows, plain.rows)
+    pd.testing.assert_frame_equal(compact.unreadable, plain.unreadable)
 
 
 def test_own_names_and_scale(tmp_path):

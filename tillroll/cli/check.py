@@ -20,9 +20,9 @@ def command(folder: Folder) -> None:
 
     delivery = read_inbox(folder, load_settings(folder))
     month = newest_month(folder, delivery)
-    run = Run.of(folder, month, date(2199, 12, 31), delivery=delivery)  # every row counts, whenever it came
+    run = Run.of(folder, month, date(2199, 12, 31))  # every row counts, whenever it came
     counts = {file.name: len(file.parsed.rows) for file in delivery if file.entry.kind == "read"}
-    verdict = check_delivery(context := Context(run), keep=False)
+    verdict = check_delivery(context := Context(run), delivery, keep=False)
     if faults := wrong_pins(run.settings.seasonal.x13, {*run.settings.industries, *verdict.industries}):
         raise Refusal("\n".join(faults))
     for name, count in counts.items():

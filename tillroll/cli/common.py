@@ -34,7 +34,7 @@ Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
 
 
 @contextmanager
-def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] | None = None) -> Iterator[None]:
+def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] = tuple) -> Iterator[None]:
     """A Prefect server and a line of progress. Import the flows only inside this.
 
     `meanwhile` is called while the server starts.
@@ -73,7 +73,7 @@ def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] | 
         except TimeoutError:
             console.print(WAITING)
             stack.enter_context(lock)
-        stack.enter_context(flow_server(folder, home, meanwhile, first=check_settings))
+        stack.enter_context(flow_server(home, meanwhile, first=check_settings))
         from tillroll.flows.monthly import terminal
 
         terminal.set((show, lambda line: console.print(Text(line))))

@@ -17,7 +17,7 @@ from tillroll.errors import Refusal
 
 
 def _serve(folder: Path, tell: Callable[..., None]) -> None:
-    with TemporaryDirectory(ignore_cleanup_errors=True) as home, flow_server(folder, Path(home)):
+    with TemporaryDirectory(ignore_cleanup_errors=True) as home, flow_server(Path(home)):
         from tillroll.flows import monthly
 
         monthly.terminal.set((lambda line: tell(doing=line), lambda line: tell(doing=line)))

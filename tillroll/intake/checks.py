@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from tillroll.intake.admission import Admission
 from tillroll.intake.ledger import Ledger, reading_of
-from tillroll.intake.reading import from_desk
+from tillroll.intake.reading import Delivered, from_desk
 from tillroll.intake.refusing import SHOWN, listed, refuse
 from tillroll.intake.response import check_response, response
 from tillroll.intake.unused import CAUSES, note_unused, unused_rows
@@ -32,11 +32,11 @@ class Verdict:
     industries: list[str]  # of the sample
 
 
-def check_delivery(run: Context, *, keep: bool = True) -> Verdict:
+def check_delivery(run: Context, delivery: list[Delivered], *, keep: bool = True) -> Verdict:
     """Refuses, or notes what is amiss. It writes nothing but, with `keep`, results to the cache."""
     with staging(run.run.warehouse) as stage:
         admission = Admission(run, stage)
-        admission.admit(run.run.delivery)
+        admission.admit(delivery)
         ledger, sample = admission.ledger, _checked_sample(run, stage, keep)
         _check_overrides(stage.located(DATASETS["overrides"], run.as_of), sample)
         counted = {}

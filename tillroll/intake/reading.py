@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from tillroll.errors import Refusal
 from tillroll.intake.endings import Glimpse, open_figure, require_still
 from tillroll.intake.ledger import Entry, Ledger, as_stored, reading_of, under
 from tillroll.intake.rebuilding import lost_versions, replayed
+from tillroll.memory import release_memory
 from tillroll.readers import Parsed, read_table
 from tillroll.record.disk import file_hash
 from tillroll.runtime.fingerprint import fingerprint
@@ -22,6 +23,7 @@ from tillroll.warehouse import Session, Warehouse, dataset_sql
 from tillroll.warehouse.staging import staging
 
 READERS = 3  # files that are read at once
+LARGE = 200_000_000  # bytes of a file that leaves no room for that
 # Read first, since other files are checked against their codes.
 CODE_LISTS = {"sample": ("unit_id", "firm_id", "industry"), "areas": ("area",)}
 CHECKED_UNITS = ("returns", "overrides", "successions")  # tax files may well cover more units than the sample
@@ -53,8 +55,11 @@ class Delivered:
         return as_stored(self.entry.dataset)
 
 
-def read_inbox(folder: Path, settings: Settings) -> list[Delivered]:
-    """What the warehouse has lost, and then the files that are new or changed, in the order in which to store them."""
+def read_inbox(folder: Path, settings: Settings, on_data: Callable[[], object] = tuple) -> list[Delivered]:
+    """What the warehouse has lost, and then the files that are new or changed, in the order in which to store them.
+
+    `on_data` is called before any files other than overrides are read.
+    """
     with staging(Warehouse(folder / "warehouse.duckdb")) as stored:
         ledger, codes = Ledger(folder, stored), _stored_codes(stored)
     glimpses = {name: Glimpse.of(ledger.inbox / name) for name in ledger.present}
@@ -79,7 +84,10 @@ def read_inbox(folder: Path, settings: Settings) -> list[Delivered]:
                 if not file.entry.reading:
                     own = reading_of(ledger.settings_of(file.entry, settings), file.entry.dataset)
                     file.entry = replace(file.entry, reading=own)
-            list(pool.map(lambda file: _read(file, settings, codes), files))
+            if any(file.entry.dataset != "overrides" for file in files):
+                on_data()
+            large = any(file.glimpse and file.glimpse.size > LARGE for file in files)
+            list((map if large else pool.map)(lambda file: _read(file, settings, codes), files))
             for file in files:
                 for column in set(CODE_LISTS.get(file.entry.dataset, ())) & set(file.parsed.rows):
                     codes[column].update(file.parsed.rows[column].dropna().unique())
@@ -172,6 +180,7 @@ def _read(file: Delivered, settings: Settings, codes: Codes) -> None:
     except Refusal:
         require_still({file.name: file.glimpse})
         raise
+    release_memory()
 
 
 def _known(dataset: str, codes: Codes, settings: Settings) -> dict[str, Collection[str]]:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from tillroll.intake.refusing import refuse
-from tillroll.methods.sampling.samples import OPEN, units_due
+from tillroll.methods.sampling.samples import OPEN, Roll
 from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.timetable import due_date
@@ -18,7 +18,7 @@ def response(run: Context, stage: Session, sample: pd.DataFrame) -> pd.DataFrame
     first = stage.query("SELECT min(month) AS month FROM raw_returns WHERE sales IS NOT NULL").month.fillna(OPEN)[0]
     start = min(run.month, max(run.month - 13, pd.Period(max(first, sample.first_month.min()), "M")))
     months = pd.period_range(start, run.month, freq="M")
-    due, parts = units_due(sample, months), []
+    due, parts = Roll.of(sample, months).due(), []
     for age, name in enumerate(STAGES):
         dates = {
             str(m): min(run.as_of, due_date(run.settings.calendar, m + age)) if m + age < run.month else run.as_of

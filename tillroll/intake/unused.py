@@ -11,7 +11,7 @@ from tillroll.warehouse import Session, dataset_sql
 
 def _outside(column: str, among: str = "frame", own: str = "") -> str:
     """A join that keeps the rows whose code no row of another dataset has."""
-    codes = f"SELECT DISTINCT {column} AS code FROM ({dataset_sql('versions', DATASETS[among])}) WHERE until IS NULL"
+    codes = f"SELECT {column} AS code FROM ({dataset_sql('versions', DATASETS[among])}) WHERE until IS NULL"
     return f"ANTI JOIN ({codes}) AS of_{among} ON of_{among}.code = raw.{own or column}"
 
 

@@ -19,6 +19,7 @@ from tillroll.readers.workbooks import workbook_cells
 from tillroll.text import decode
 
 FORMATS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+MANY = 100_000  # rows
 # What the libraries raise for a damaged file. Zip's error for a password or an unknown packing is a RuntimeError.
 DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile, CalamineError, pa.ArrowException)
 
@@ -71,12 +72,19 @@ def _gunzip(content: bytes, name: str) -> bytes:
 
 
 def _parquet(content: bytes, name: str) -> Sheet:
-    file = pq.ParquetFile(pa.BufferReader(content))
-    about = file.metadata
+    about = pq.read_metadata(pa.BufferReader(content))
     check_size(0, about.num_columns, name)
     limits.within(about.num_rows * max(about.num_columns, 5), limits.PARQUET_CELLS, "cells", name)
-    unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    limits.within(unpacked, limits.PARQUET_BYTES, "bytes when unpacked", name)
+    groups = [about.row_group(group) for group in range(about.num_row_groups)]
+    limits.within(sum(group.total_byte_size for group in groups), limits.PARQUET_BYTES, "bytes when unpacked", name)
+    # A long column of a few texts, such as months, is quicker to read and far smaller if each is held once.
+    repetitive = [
+        column
+        for column in range(about.num_columns if about.num_rows > MANY else 0)
+        if about.schema.column(column).physical_type == "BYTE_ARRAY"
+        and sum(group.column(column).total_uncompressed_size for group in groups) < 1.5 * about.num_rows
+    ]
+    file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=repetitive)
     table = file.read(columns=[own.name for own in file.schema_arrow if not pa.types.is_nested(own.type)])
     table = table.to_pandas(date_as_object=False)
     table = table.reset_index(drop=not any(table.index.names))

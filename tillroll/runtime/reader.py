@@ -46,6 +46,10 @@ class Reader(ABC):
     def read(self, table: str, columns: str = "*") -> pd.DataFrame:
         return self.query(f"SELECT {columns} FROM {table}")
 
+    def count(self, table: str) -> int:
+        with self.session(table) as session:
+            return session.count(table)
+
     def read_arrow(self, table: str, where: str = "true") -> pa.Table:
         """For columns that are only passed on."""
         with self.session(table) as session:

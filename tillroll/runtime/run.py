@@ -32,7 +32,7 @@ class Run(Reader):
     fresh: Fresh | None = None
     observer: Observer = field(default_factory=Observer)
     reopen: str = ""  # the reason for which closed months may move
-    delivery: list[Any] = field(default_factory=list)  # the files that ingest read, until validate stores them
+    delivery: list[Any] | None = None  # the new files, from when the inbox is read until validate stores them
     notes: list[Note] = field(default_factory=list)  # of the step that ended last, and any made since
     digests: dict[str, dict[str, str]] = field(default_factory=dict)  # by month, of the tables written or kept
     seconds: dict[str, float] = field(default_factory=dict)  # by step

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
+from tillroll.memory import release_memory
 from tillroll.runtime.context import EVERYTHING, Context, digests_before
 from tillroll.runtime.fingerprint import fingerprint
 from tillroll.runtime.run import Run
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import Session
+from tillroll.warehouse.store import Rows
 
-Tables = Mapping[str, pd.DataFrame | pa.Table]
+Tables = Mapping[str, Rows]
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Step:
         except Exception:
             run.failed.append(self.name)
             raise
+        release_memory()
         run.notes = context.notes
         run.seconds[self.name] = run.seconds.get(self.name, 0) + time.perf_counter() - start
         run.observer.finished(self.name, run.seconds[self.name], context.reused)

@@ -2,7 +2,7 @@
 
 A month is settled once nothing that an analyst can still change reaches it. The step's rows for those months stay in
 the warehouse, and what it remembers at their end is kept in the cache. Both are used only if all that they were made
-from, and the rows themselves, are as they were. A run with nothing kept goes through the same two stretches.
+from, and the rows themselves, are as they were. A run with nothing kept goes through the same stretches.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,17 +12,19 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import pandas as pd
-import pyarrow as pa
 
+from tillroll.memory import release_memory
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.runtime.context import Context, Job, Kept, digests_before
 from tillroll.runtime.fingerprint import fingerprint
 from tillroll.runtime.step import Tables
 from tillroll.runtime.workers import start_workers
 from tillroll.timetable import REVISIONS
+from tillroll.warehouse.pieces import Pieces
 
 Memory = TypeVar("Memory")
 LOOK_AHEAD = 2  # a month's edits and imputations hear the returns of so many later months
+LONGEST = 1_500_000  # unit-months of a stretch, which bound its memory
 OLDEST = 3  # releases back, whose settled months are looked for
 
 
@@ -46,14 +48,15 @@ def in_stretches(
     work: Callable[[Stretch, Memory | None], tuple[Tables, Memory]],
     months: Sequence[str],
     *,
+    rows: int,
     reads: Sequence[str] = (),
     writes: Sequence[str],
     also: Callable[[str], object],
 ) -> tuple[Tables, Memory]:
     """The step's tables, and what it remembers at the end.
 
-    `reads` and `writes` are tables with a column `month`. Any other table that `work` gives is the last stretch's.
-    `also` gives whatever else, beside the settings, the months before a given one depend on.
+    `rows` counts the unit-months. `reads` and `writes` are tables with a column `month`. Any other table that `work`
+    gives is the last stretch's. `also` gives whatever else, beside the settings, the months before a given one need.
     """
     read, stored = ([run.digests(table) for table in tables] for tables in (reads, writes))
 
@@ -63,24 +66,32 @@ def in_stretches(
 
     unsettled = _first_unsettled(run)
     end, start, memory = str(unsettled), "", None
-    for earlier in [] if run.is_rerun else [str(unsettled - back) for back in range(OLDEST + 1)]:
+    for earlier in [] if run.is_rerun or not any(stored) else [str(unsettled - back) for back in range(OLDEST + 1)]:
         with suppress(KeyError):
             memory, start = run.run.cache.load(name(earlier, stored)), earlier
             run.kept = Kept(start, dict(zip(writes, stored, strict=True)))
             run.log(f"The months before {start} were kept from before.")
             break
 
-    parts = []
+    pieces = {table: Pieces(run.run.cache.folder) for table in writes}
+
+    def done(own: Sequence[str], memory: Memory | None) -> tuple[Tables, Memory]:
+        tables, memory = work(Stretch(own), memory)
+        for table in writes:
+            pieces[table].add(tables[table])
+        return {**tables, **pieces}, memory
+
     if start != end:
         run.run.has_much_to_do = True
         start_workers(run.settings.operation)
     if settling := [month for month in months if start <= month < end]:
-        tables, memory = work(Stretch(settling), memory)
-        parts.append(tables)
+        length = max(LONGEST * len(months) // rows, 1)
+        for first in range(0, len(settling), length):
+            memory = done(settling[first : first + length], memory)[1]
+            release_memory()
         settled = deepcopy(memory)
         run.once_stored.append(lambda: run.run.cache.save(name(end, [run.run.digests[own] for own in writes]), settled))
-    tables, memory = work(Stretch([month for month in months if month >= end]), memory)
-    return {**tables, **{table: _stacked([part[table] for part in (*parts, tables)]) for table in writes}}, memory
+    return done([month for month in months if month >= end], memory)
 
 
 def query_in_stretches(run: Context, text: str, table: str) -> pd.DataFrame:
@@ -94,10 +105,3 @@ def query_in_stretches(run: Context, text: str, table: str) -> pd.DataFrame:
 
 def _first_unsettled(run: Context) -> pd.Period:
     return run.month - REVISIONS - LOOK_AHEAD
-
-
-def _stacked(parts: Sequence[pd.DataFrame | pa.Table]) -> pd.DataFrame | pa.Table:
-    """Without a copy of the rows."""
-    tables = [own if isinstance(own, pa.Table) else pa.Table.from_pandas(own, preserve_index=False) for own in parts]
-    filled = [own for own in tables if len(own)]
-    return pa.concat_tables(filled, promote_options="permissive") if filled else pd.DataFrame()

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,51 +11,65 @@ from tillroll.methods.daily.weights import day_weights
 from tillroll.methods.editing.periods import LONGEST, YEAR, Days, as_days, period_factors, spread_periods
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.panel import Panel
+from tillroll.methods.sampling.samples import Roll, month_numbers
 from tillroll.runtime.context import Context, Job
 from tillroll.tables.versions import Versions
 
 REACH = 11  # months between the first and the last of a period
 
 
+def trading_days(run: Context, roll: Roll) -> Days:
+    """Each industry's by its daily series, or its nearest aggregate's, as known at the last annual revision.
+
+    Where there is none, all days count alike.
+    """
+    last = run.timetable.annual_revision + 12  # so that every release until the next finds the fits kept
+    days = pd.date_range((roll.months[0] - 2 * REACH).start_time, (last + 2 * REACH).end_time)
+    hierarchy, known = run.settings.hierarchy(roll.industries), frozen_days(run)
+    series = {code: own.set_index("date").sales for code, own in known.groupby("series") if code in hierarchy.codes}
+
+    def fitted(series: pd.Series) -> pd.Series | None:
+        return day_weights(series, run.settings.daily.chosen(run.settings.calendar.country), days[0], days[-1])
+
+    fits = run.compute(fitted, [Job(TOTAL, {"series": own}, (own, days)) for own in series.values()], "days")
+    weights = {code: own.to_numpy() for code, own in zip(series, fits, strict=True) if own is not None}
+    rows = []
+    for industry in roll.industries:
+        nearest = (weights[code] for code in (industry, *hierarchy.ancestors(industry)) if code in weights)
+        rows.append(next(nearest, np.ones(len(days))))
+    return Days(as_days(days)[0], np.array(rows))
+
+
+def frozen_days(run: Context) -> pd.DataFrame:
+    known = run.known("daily", run.timetable.revision_cutoff)
+    return known[known.date <= pd.Timestamp(run.timetable.revision_cutoff)]
+
+
+def has_long_periods(run: Context) -> bool:
+    """Whether any return that was ever delivered may be one for several months."""
+    return len(run.query("FROM raw_returns WHERE period_end - period_start >= $days LIMIT 1", days=LONGEST)) > 0
+
+
+def calendar_factors(rows: pd.DataFrame, industry: Ints, days: Days) -> tuple[Floats, Bools]:
+    """For each return, the factor from its period to its own month, and whether that period is of several months."""
+    factor, long = np.ones(len(rows)), np.zeros(len(rows), dtype=bool)
+    if len(given := np.flatnonzero(rows.period_start.notna() & rows.period_end.notna())):
+        own = rows.iloc[given]
+        start, end = as_days(own.period_start), as_days(own.period_end)
+        factor[given] = period_factors(days, industry[given], month_numbers(own.month).astype("M8[M]"), start, end)
+        long[given] = (end - start >= LONGEST) & (end - start < YEAR) & np.isfinite(factor[given])
+    return factor, long
+
+
 class CalendarReturns(Versions):
-    """Adds to the rows `factor`, from the period to its own month, and `long`, for a period of several months."""
+    """Adds to the rows `factor` and `long`, as `calendar_factors` gives them."""
 
-    def __init__(self, run: Context, panel: Panel, first: pd.Period, surveyed: pd.PeriodIndex) -> None:
-        super().__init__(run, "returns", panel.units, first - REACH)
-        self.run, self.panel, self.surveyed, rows = run, panel, surveyed, self.rows
-        factor, long = np.ones(len(rows)), np.zeros(len(rows), dtype=bool)
-        if len(given := np.flatnonzero(rows.period_start.notna() & rows.period_end.notna() & (self.unit >= 0))):
-            own = rows.iloc[given]
-            start, end, month = as_days(own.period_start), as_days(own.period_end), own.month.to_numpy(str)
-            industry = panel.industry[self.unit[given], self._column(month.astype("datetime64[M]").astype(int))]
-            factor[given] = period_factors(self.days, industry, month, start, end)
-            long[given] = (end - start >= LONGEST) & (end - start < YEAR) & np.isfinite(factor[given])
-        rows["factor"], rows["long"] = factor, long.astype(float)
-
-    @cached_property
-    def days(self) -> Days:
-        """Each industry's by its daily series, or its nearest aggregate's, as known at the last annual revision.
-
-        Where there is none, all days count alike.
-        """
-        run, months = self.run, self.surveyed
-        days = pd.date_range((months[0] - 2 * REACH).start_time, (months[-1] + 2 * REACH).end_time)
-        known = run.known("daily", run.timetable.revision_cutoff)
-        known = known[known.date <= pd.Timestamp(run.timetable.revision_cutoff)]
-        hierarchy = run.settings.hierarchy(self.panel.industries)
-        series = {code: own.set_index("date").sales for code, own in known.groupby("series") if code in hierarchy.codes}
-        shared = {
-            "holidays": run.settings.daily.chosen(run.settings.calendar.country) if series else [],
-            "first": days[0],
-            "last": days[-1],
-        }
-        fits = run.compute(day_weights, [Job(TOTAL, shared | {"series": own}) for own in series.values()], "days")
-        weights = {code: own.to_numpy() for code, own in zip(series, fits, strict=True) if own is not None}
-        rows = []
-        for industry in self.panel.industries:
-            nearest = (weights[code] for code in (industry, *hierarchy.ancestors(industry)) if code in weights)
-            rows.append(next(nearest, np.ones(len(days))))
-        return Days(as_days(days)[0], np.array(rows))
+    def __init__(self, run: Context, panel: Panel, days: Days, first: pd.Period, last: pd.Period) -> None:
+        super().__init__(run, "returns", panel.units, first, last)
+        self.panel, self.days = panel, days
+        industry = panel.industry[self.unit, self._column(self.month_numbers)]
+        factor, long = calendar_factors(self.rows, industry, days)
+        self.rows["factor"], self.rows["long"] = factor, (long & (self.unit >= 0)).astype(float)
 
     def monthly(self, found: Ints) -> Floats:
         return self.values("sales", found) * self.values("factor", found)

@@ -18,7 +18,6 @@ from tillroll.tables.calendar_months import REACH, CalendarReturns
 from tillroll.tables.versions import Versions
 from tillroll.timetable import due_date
 
-LATE = ["unit_id", "month", "sales", "received"]
 LABELS = {
     "source": pd.Index(["", "override", "rescaled", "spread", "converted", "succeeded", "reported"]),
     "edit": pd.Index(["", "period", "thousandfold", "low", "high", "negative", "cut"]),
@@ -40,7 +39,6 @@ class Block:
     """Consecutive months: a matrix for each column of `core_edited`, with texts numbered by LABELS, and all else."""
 
     columns: dict[str, NDArray]
-    late: pd.DataFrame
     successions: pd.DataFrame
     recent: Recent
 
@@ -49,11 +47,15 @@ class Block:
 class Sheet:
     run: Context
     panel: Panel
+    returns: CalendarReturns
+    taxes: Versions
+    overrides: pd.DataFrame
     declared: pd.DataFrame  # successions
     doubtful: pd.DataFrame  # the unit-months that end a file which may be cut short
 
-    def edited(self, span: slice, returns: CalendarReturns, overrides: pd.DataFrame, earlier: Recent | None) -> Block:
+    def edited(self, span: slice, earlier: Recent | None) -> Block:
         run, panel, months = self.run, self.panel, self.panel.months[span]
+        returns, taxes, overrides = self.returns, self.taxes, self.overrides
         due, cutoffs = panel.due[:, span], run.timetable.cutoffs(months)
         found = returns.found(cutoffs)
         found[~due | np.isnan(returns.values("sales", found))] = -1
@@ -71,7 +73,6 @@ class Sheet:
         differs = np.abs(replacement - reported) > SAME * np.abs(reported)
         estimated = replaced & (np.isnan(reported) | (differs & self._marked(overrides[overrides.overtakes], span)))
         decided = accepted | replaced | excluded
-        taxes = Versions(run, "tax", panel.units, months[0])
         tax, later = taxes.values("tax", taxes.found(cutoffs)), [_ahead(cutoffs, lead) for lead in (1, 2)]
         following = [returns.monthly(returns.found(own)) for own in later]
         values = np.select([estimated | excluded, replaced], [np.nan, replacement], taken)
@@ -99,9 +100,8 @@ class Sheet:
             "next_2": following[1],
             "next_tax": taxes.values("tax", taxes.found(later[0])),
         }
-        late = self._late(returns, months, returned, due & ~decided)
         taken = np.hstack([*([earlier.taken] if earlier else []), taken[:, -REACH:]])[:, -REACH:]
-        return Block(columns, late, self._named(result.successions, months), Recent(taken, result.past))
+        return Block(columns, self._named(result.successions, months), Recent(taken, result.past))
 
     def _edit(
         self, span: slice, values: Floats, decided: Bools, tax: Floats, later: Floats, earlier: Recent | None
@@ -151,14 +151,6 @@ class Sheet:
 
     def _marked(self, rows: pd.DataFrame, span: slice) -> Bools:
         return self._spread(rows.assign(listed=1), "listed", span) == 1
-
-    def _late(self, returns: CalendarReturns, months: pd.PeriodIndex, returned: Floats, among: Bools) -> pd.DataFrame:
-        """Returns that came after their month closed."""
-        found = returns.found(dict.fromkeys(months, self.run.as_of))
-        sales = returns.values("sales", found)
-        unit, month = np.nonzero(among & np.isfinite(sales) & (sales != returned))
-        late = returns.rows.iloc[found[unit, month]]
-        return late.assign(unit_id=self.panel.units[unit], sales=late.sales * late.factor)[LATE]
 
 
 def _ahead(cutoffs: dict[pd.Period, date], lead: int) -> dict[pd.Period, date]:

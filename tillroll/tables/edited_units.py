@@ -2,75 +2,97 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tillroll.methods.common import Floats, positions
+from tillroll.methods.common import Floats, at_places, positions
+from tillroll.methods.editing.periods import Days
 from tillroll.methods.editing.tax import RECORD, edit_tax
 from tillroll.methods.hierarchy import TOTAL
-from tillroll.methods.panel import Panel
-from tillroll.methods.sampling.samples import spells_due, units_due
+from tillroll.methods.sampling.samples import Roll
 from tillroll.runtime.context import Context, Job
 from tillroll.runtime.step import Tables
 from tillroll.runtime.stretches import LOOK_AHEAD, Stretch, in_stretches
 from tillroll.schemas.datasets import DATASETS
-from tillroll.tables.calendar_months import CalendarReturns
+from tillroll.tables.calendar_months import REACH, CalendarReturns, has_long_periods, trading_days
 from tillroll.tables.edit_cases import edit_cases
 from tillroll.tables.edit_sheet import LABELS, Block, Recent, Sheet
+from tillroll.tables.edit_sources import SOURCES, sources_before
+from tillroll.tables.late_returns import late_returns
 from tillroll.tables.versions import Versions
 from tillroll.timetable import REVISIONS
 from tillroll.warehouse import dataset_sql, sql
 
-SOURCES = ("sample", "returns", "tax", "successions", "daily")
-BY_MONTH = ("core_edited", "core_late", "core_successions")
+BY_MONTH = ("core_edited", "core_successions")
 
 
 @dataclass
 class SoFar:
-    """What the months edited so far hand on: their last values, as units x months, and counts of what was found."""
+    """What the months edited so far hand on: their last values, as `units` x months, and counts of what was found."""
 
+    units: pd.Index
     recent: Recent | None = None
     sales: Floats | None = None
     tax: Floats | None = None
     industries: set[str] = field(default_factory=set)  # of the samples in force
     failed: Counter[str] = field(default_factory=Counter)  # by edit
-    late: int = 0
     mended_tax: int = 0
     mergers: int = 0  # undeclared, in the open months
 
+    def among(self, units: pd.Index) -> Self:
+        """For the units of a later release. The new ones have no past."""
+        place = positions(units, self.units)
+
+        def moved(matrix: Floats) -> Floats:
+            return at_places(matrix.T, place, np.nan).T
+
+        return replace(
+            self,
+            units=units,
+            recent=self.recent and Recent(moved(self.recent.taken), moved(self.recent.past)),
+            sales=None if self.sales is None else moved(self.sales),
+            tax=None if self.tax is None else moved(self.tax),
+        )
+
 
 def edited_units(run: Context) -> tuple[Tables, SoFar]:
-    """`core_cases`, and the tables in BY_MONTH."""
-    sample, overrides, sources = run.known("sample"), _overrides(run), run.sources(*SOURCES)
-    (months,) = run.compute(_surveyed, [Job(TOTAL, {"run": run, "sample": sample}, sources)], "months")
-    editor = _Editor(run, sample, months, overrides, run.read("core_suspect_returns", "unit_id, month"))
+    """`core_cases`, `core_late`, and the tables in BY_MONTH."""
+    overrides, sources = _overrides(run), run.sources(*SOURCES)
+    ((roll, days, spreads),) = run.compute(_outline, [Job(TOTAL, {"run": run}, sources)], "months")
+    editor = _Editor(run, roll, days, spreads, overrides, run.read("core_suspect_returns", "unit_id, month"))
 
     def also(end: str) -> object:
-        decided = overrides[overrides.month < str(pd.Period(end, "M") + LOOK_AHEAD)].reset_index(drop=True)
-        return sources, decided, editor.doubtful
+        horizon = pd.Period(end, "M") + LOOK_AHEAD
+        job = Job(TOTAL, {"run": run, "roll": roll, "horizon": horizon, "spreads": spreads}, (sources, horizon))
+        marked = [own[own.month < str(horizon)].reset_index(drop=True) for own in (overrides, editor.doubtful)]
+        return run.compute(sources_before, [job], "sources"), marked
 
-    return in_stretches(run, editor.edited, list(months.astype(str)), writes=BY_MONTH, also=also)
+    months = list(roll.months.astype(str))
+    tables, found = in_stretches(run, editor.edited, months, rows=int(roll.holds.sum()), writes=BY_MONTH, also=also)
+    return {**tables, "core_late": late_returns(run, roll, days, overrides)}, found
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Editor:
     run: Context
-    sample: pd.DataFrame
-    months: pd.PeriodIndex  # all that are surveyed
+    roll: Roll
+    days: Days
+    spreads: bool  # some returns are for several months
     overrides: pd.DataFrame
     doubtful: pd.DataFrame
+    sheet: Sheet | None = None  # the last stretch's, which may do for the next
 
     def edited(self, stretch: Stretch, so_far: SoFar | None) -> tuple[Tables, SoFar]:
-        run, so_far, months = self.run, so_far or SoFar(), stretch.periods
-        panel = self._panel(max(months[0] - 1, self.months[0]))
-        span = panel.months.slice_indexer(months[0], months[-1])
-        sheet = Sheet(run, panel, run.known("successions"), self.doubtful)
-        returns = CalendarReturns(run, panel, months[0], self.months)
-        block = sheet.edited(span, returns, self.overrides, so_far.recent)
+        run, months = self.run, stretch.periods
+        sheet = self._sheet(months)
+        panel, span = sheet.panel, sheet.panel.months.slice_indexer(months[0], months[-1])
+        so_far = so_far.among(panel.units) if so_far else SoFar(panel.units)
+        block = sheet.edited(span, so_far.recent)
         ahead = slice(span.stop, span.stop + LOOK_AHEAD)
-        following = sheet.edited(ahead, returns, self.overrides, block.recent) if months[-1] < run.month else None
+        following = sheet.edited(ahead, block.recent) if months[-1] < run.month else None
 
         matrices = block.columns
         _settle_following(block, following, panel.units, months)
@@ -84,24 +106,29 @@ class _Editor:
         so_far.recent = block.recent
         so_far.industries.update(table.industry[table.in_force].unique())
         so_far.failed.update(table.edit.value_counts(sort=False).drop("").to_dict())
-        so_far.late += len(block.late)
         so_far.mended_tax += int(table.tax_given.count())
-        tables = dict(zip(BY_MONTH, (table, block.late.dropna(subset="sales"), block.successions), strict=True))
+        tables = dict(zip(BY_MONTH, (table, block.successions), strict=True))
         if following is None:
             first_open, found = str(run.month - REVISIONS), block.successions[~block.successions.declared]
             tables["core_cases"] = edit_cases(table, found, self.overrides, first_open)
             so_far.mergers = int((found.month >= first_open).sum())
         return tables, so_far
 
-    def _panel(self, first: pd.Period) -> Panel:
-        """From a month on, with the units of all months, since tax figures are edited whether or not a unit is due."""
-        spells = spells_due(self.sample, self.months).sort_values("first_month", kind="stable")
-        begun = spells[spells.first_month < str(first)].drop_duplicates("unit_id", keep="last")
-        had = pd.concat([begun, spells]).drop_duplicates("unit_id").sort_values("unit_id")
-        units, industries = pd.Index(had.unit_id), pd.Index(spells.industry.unique()).sort_values()
-        table, months = units_due(self.sample, self.months, since=first), self.months[self.months >= first]
-        panel = Panel.of(table, months, units=units, industries=industries)
-        return replace(panel, industry_before=positions(had.industry, industries))
+    def _sheet(self, months: pd.PeriodIndex) -> Sheet:
+        """With the months around, and all months' units, since tax figures are edited whether or not one is due."""
+        run, around = self.run, REACH if self.spreads else LOOK_AHEAD
+        first, last = months[0] - around, months[-1] + LOOK_AHEAD + around
+        if last >= run.month - 1:  # so the last settled months and the open ones share a sheet
+            last = run.month + around
+        if self.sheet is None or self.sheet.panel.months[-1] < run.month:
+            self.sheet = None  # to make room
+            panel = self.roll.panel(first, last)
+            returns, taxes = (
+                CalendarReturns(run, panel, self.days, first, last),
+                Versions(run, "tax", panel.units, first, last),
+            )
+            self.sheet = Sheet(run, panel, returns, taxes, self.overrides, run.known("successions"), self.doubtful)
+        return self.sheet
 
     def _mend_tax(self, matrices: dict[str, NDArray], industry: NDArray, so_far: SoFar) -> None:
         given = matrices["tax"]
@@ -125,12 +152,22 @@ def _overrides(run: Context) -> pd.DataFrame:
     return run.query(sql("overrides_in_force", overrides=overrides, returns=returns), theirs=theirs, as_of=run.as_of)
 
 
-def _surveyed(run: Context, sample: pd.DataFrame) -> pd.PeriodIndex:
-    """The months from the first that has a return."""
-    units, months = pd.Index(sample.unit_id.unique()), pd.period_range(sample.first_month.min(), run.month, freq="M")
-    returns = Versions(run, "returns", units, months[0])
-    sales = returns.values("sales", returns.found(run.timetable.cutoffs(months)))
-    return months[np.isfinite(sales).any(axis=0).argmax() :]
+def _outline(run: Context) -> tuple[Roll, Days, bool]:
+    """Who is due from the first month that has a return, what each day counts for, and whether periods are spread."""
+    sample = run.known("sample")
+    months = pd.period_range(sample.first_month.min(), run.month, freq="M")
+    delivered = set(run.query("SELECT DISTINCT month FROM raw_returns").month)
+    candidates = (month for month in months if str(month) in delivered)
+
+    def answered(month: pd.Period) -> bool:
+        return bool(
+            (
+                positions(run.known_by_month("returns", [month]).dropna(subset="sales").unit_id, sample.unit_id) >= 0
+            ).any()
+        )
+
+    roll = Roll.of(sample, months[months >= next(filter(answered, candidates), months[0])])
+    return roll, trading_days(run, roll), has_long_periods(run)
 
 
 def _settle_following(block: Block, following: Block | None, units: pd.Index, months: pd.PeriodIndex) -> None:

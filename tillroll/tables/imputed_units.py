@@ -54,7 +54,7 @@ def imputed_units(run: Context) -> tuple[Tables, SoFar]:
         return industries, run.hierarchy, witnesses.before(end)
 
     work = _Imputer(run, industries, parents, witnesses).imputed
-    return in_stretches(run, work, months, reads=READS, writes=WRITES, also=also)
+    return in_stretches(run, work, months, rows=run.count("core_edited"), reads=READS, writes=WRITES, also=also)
 
 
 @dataclass(frozen=True)

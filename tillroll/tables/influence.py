@@ -18,14 +18,19 @@ SUMMARY = ["industry", "month", "method", "status", "units", "removed", "total",
 BY_MONTH = ("core_treated", "core_influence", "core_influence_units")
 
 
-def treated_tables(run: Context, stretch: Stretch, memory: Memory | None) -> tuple[Tables, Memory]:
-    """The tables in BY_MONTH, and `core_influence_curves` for the preliminary month."""
+def treated_tables(
+    run: Context, stretch: Stretch, memory: Memory | None, *, meets_history: bool
+) -> tuple[Tables, Memory]:
+    """The tables in BY_MONTH, and `core_influence_curves` for the preliminary month.
+
+    `meets_history` says whether the survey's first month is linked to a history.
+    """
     table = run.query(f"SELECT {COLUMNS} FROM core_edited WHERE {stretch.sql}")
     panel = Panel.of(table, stretch.periods, run.read("core_successions"), units=memory.units if memory else None)
     weight = table.weight.where(table.month != str(run.month), table.advance_weight).to_numpy()
     policies = {code: Policy(**run.settings.influential.of(code)) for code in panel.industries}
     links = set(panel.cells[1][~table.in_force].tolist())
-    if memory is None and meets_history(run, stretch.months[0]):
+    if memory is None and meets_history:
         links.add(0)
     preliminary = (run.month - 1 - panel.months[0]).n
     treated = Treated(panel, weight, policies, preliminary, links, memory)
@@ -34,10 +39,6 @@ def treated_tables(run: Context, stretch: Stretch, memory: Memory | None) -> tup
     run.log(f"Treated {(rows.treatment != '').sum():,} values of {stretch.months[0]} to {stretch.months[-1]}.")
     tables = dict(zip(BY_MONTH, (rows, summary(treated, policies), listed_units(treated, preliminary)), strict=True))
     return tables | {"core_influence_curves": _curves(run, treated, policies, preliminary)}, treated.memory
-
-
-def meets_history(run: Context, first: str) -> bool:
-    return first in set(run.known("history").month)
 
 
 def _curves(run: Context, treated: Treated, policies: dict[str, Policy], month: int) -> pd.DataFrame:

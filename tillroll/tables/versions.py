@@ -17,15 +17,20 @@ Cutoffs = Mapping[pd.Period, date]
 
 
 class Versions:
-    """What `Run.known_by_month` gives, for many dates at little cost, as matrices of `units` by months from `first`."""
+    """What `Run.known_by_month` gives, for many dates at little cost, as matrices of `units` by some months."""
 
-    def __init__(self, run: Context, dataset: str, units: pd.Index, first: pd.Period) -> None:
-        self.rows = run.query(dataset_sql("versions_in_days", DATASETS[dataset]), first=str(first))
+    def __init__(self, run: Context, dataset: str, units: pd.Index, first: pd.Period, last: pd.Period) -> None:
+        self.rows = run.query(dataset_sql("versions_in_days", DATASETS[dataset]), first=str(first), last=str(last))
         self._month, labels = pd.factorize(self.rows.month)
         self._months, self._units = pd.PeriodIndex(labels, freq="M"), len(units)
         # A last row and column take what is of no unit, and give what is of no month.
         self.unit = positions(self.rows.pop("unit_id"), units)
         self._cell = self.unit % (len(units) + 1) * (len(labels) + 1) + self._month
+
+    @property
+    def month_numbers(self) -> Ints:
+        """Of each row, counted from January 1970."""
+        return self._months.asi8[self._month]
 
     def found(self, cutoffs: Cutoffs, among: Bools | bool = True) -> Ints:
         """For each unit and each month of `cutoffs`, the row that stood on that month's date, or -1."""

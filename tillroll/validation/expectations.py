@@ -19,6 +19,7 @@ from great_expectations.render.view import DefaultJinjaPageView
 from markupsafe import escape
 
 from tillroll.errors import Refusal
+from tillroll.memory import release_memory
 from tillroll.readers import Parsed
 from tillroll.schemas.datasets import Dataset
 from tillroll.schemas.suites import BROKEN, FAULT, Check, suite
@@ -81,6 +82,7 @@ class Validator:
         found: dict[int, pd.DataFrame] = {}
         for batch in batches.values():
             found |= zip(batch, self._batch_faults([files[number] for number in batch]), strict=True)
+            release_memory()
         return [found[number] for number in range(len(files))]
 
     def _batch_faults(self, files: Sequence[File]) -> list[pd.DataFrame]:

@@ -17,14 +17,18 @@ import pyarrow as pa
 from tillroll.errors import Refusal
 from tillroll.schemas.datasets import Dataset
 from tillroll.warehouse.migrations import SQL, migrate
+from tillroll.warehouse.pieces import Pieces
 from tillroll.warehouse.spells import joined, revised
+
+Rows = pd.DataFrame | pa.Table | Pieces
 
 LOCK_WAIT_SECONDS = 600
 # No extension is ever downloaded. Work that needs more memory than this spills to disk.
 CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
-    "memory_limit": "3GB",
+    "memory_limit": "1500MB",
+    "checkpoint_threshold": "1GB",  # so a run's log is folded into the file once, when it is closed
     "arrow_large_buffer_size": True,  # the kind of text that pandas keeps
 }
 
@@ -47,9 +51,10 @@ def sql(name: str, **identifiers: str) -> str:
 
 def dataset_sql(name: str, dataset: Dataset, **identifiers: str) -> str:
     """A query that is written once for all datasets. `known` gives a sample's rows before `spells` revises them."""
+    table = identifiers.get("table", f"raw_{dataset.name}")
     usual = {
-        "table": f"raw_{dataset.name}",
-        "versions": sql("versions", table=f"raw_{dataset.name}"),
+        "table": table,
+        "versions": sql("versions", table=table),
         "columns": ", ".join(f"raw.{column}" for column in dataset.names),
         "fields": ", ".join(column.name for column in dataset.fields),
         "key": ", ".join(dataset.key),
@@ -119,12 +124,13 @@ class Session:
         """The same, for columns that are only passed on."""
         return self.connection.sql(f"FROM {table} WHERE {where}").to_arrow_table()
 
-    def append(self, table: str, rows: pd.DataFrame | pa.Table) -> None:
+    def append(self, table: str, rows: Rows) -> None:
         """Adds rows by column name. Columns left out are empty, and NaN is stored as NULL."""
-        if len(rows):
-            self.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", incoming=rows)
+        for piece in rows.take() if isinstance(rows, Pieces) else [rows]:
+            if len(piece):
+                self.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming", incoming=piece)
 
-    def replace(self, table: str, rows: pd.DataFrame | pa.Table, since: str = "") -> None:
+    def replace(self, table: str, rows: Rows, since: str = "") -> None:
         """All the rows, or those of the months from `since` on."""
         if since:
             self.execute(f"DELETE FROM {table} WHERE month >= $since", since=since)

@@ -39,8 +39,8 @@ def as_days(dates: ArrayLike) -> Dates:
 
 
 def month_ends(months: ArrayLike) -> tuple[Dates, Dates]:
-    """The first and the last day of months given as YYYY-MM."""
-    own = np.asarray(months, dtype=str).astype("datetime64[M]")
+    """The first and the last day of months given as YYYY-MM, or as NumPy's."""
+    own = np.asarray(months).astype("datetime64[M]")
     return as_days(own), as_days(own + 1) - 1
 
 
