@@ -15,6 +15,12 @@ from tillroll.deployments.guard import HOST, LOOPBACK
 from tillroll.errors import Refusal
 
 START_SECONDS = 300
+RUNS_ONLY = {  # a server that only records a command's runs does without these, and starts sooner
+    "PREFECT__SERVER_WEBSERVER_ONLY": "true",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # which would import every plugin
+    "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",
+}
 
 
 def listening_socket(port: int) -> socket.socket:
@@ -72,7 +78,7 @@ def prefect_server(
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",  # our own process sees to that
     }
     if not serving:
-        own |= {"PREFECT__SERVER_WEBSERVER_ONLY": "true", "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
+        own |= RUNS_ONLY
     if password:
         shared["PREFECT_API_AUTH_STRING"] = own["PREFECT_SERVER_API_AUTH_STRING"] = password
     with environment(shared), _process(home, port, own) as server:
@@ -108,7 +114,7 @@ def _await(server: subprocess.Popen, address: str, home: Path) -> None:
         try:
             direct.open(f"{address}/health", timeout=5).close()
         except OSError:
-            time.sleep(0.1)
+            time.sleep(0.05)
         else:
             return
     raise Refusal(f"Prefect's server did not start. See {home / 'server.log'}; that folder can be deleted safely.")

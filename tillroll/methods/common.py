@@ -1,6 +1,7 @@
 """Types, constants and seeding that every method shares."""
 
 import hashlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -81,8 +82,13 @@ def as_matrix(shape: tuple[int, int], cells: tuple[Ints, Ints], values: ArrayLik
 
 
 def month_labels(months: pd.PeriodIndex) -> ExtensionArray:
-    """As YYYY-MM, and several times as fast as `astype`."""
-    return pd.array(months.asi8.astype("datetime64[M]").astype(str), dtype="str")
+    """As YYYY-MM, and many times as fast as `astype`."""
+    return _labels(months.asi8.tobytes()).copy()
+
+
+@lru_cache(maxsize=64)
+def _labels(ordinals: bytes) -> ExtensionArray:
+    return pd.array(np.frombuffer(ordinals, "datetime64[M]").astype(str), dtype="str")
 
 
 def at_places(values: NDArray, places: Ints, blank: float) -> NDArray:

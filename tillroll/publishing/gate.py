@@ -43,12 +43,11 @@ def unsound(name: str, table: pd.DataFrame, refunds: Collection[str] = ()) -> It
 def _wrong_sums(levels: pd.DataFrame, adjustment: str, hierarchy: Hierarchy) -> Iterator[str]:
     """An industry has no row in a month that does not cover it, and then adds nothing. A blank spoils its sums."""
     wide = levels.fillna({"estimate": np.inf}).pivot(index="month", columns="industry", values="estimate")
-    wide = wide.reindex(columns=hierarchy.codes).fillna(0)
+    values = wide.reindex(columns=hierarchy.codes).fillna(0).to_numpy().T
+    by_code = dict(zip(hierarchy.codes, values, strict=True))
     for code, members in hierarchy.aggregates.items():
-        given = wide[np.isfinite(wide[code])]
-        parts = given[list(members)]
-        sums_up = np.isfinite(parts).all(axis=None) and (
-            ((parts.sum(axis=1) - given[code]).abs() <= TOLERANCE * parts.abs().sum(axis=1)).all()
-        )
+        given = np.isfinite(by_code[code])
+        parts, whole = np.array([by_code[member][given] for member in members]), by_code[code][given]
+        sums_up = np.isfinite(parts).all() and (abs(parts.sum(0) - whole) <= TOLERANCE * abs(parts).sum(0)).all()
         if not sums_up:
             yield f"the {adjustment} industries of {code} do not sum to it"

@@ -62,6 +62,7 @@ def usable_benchmarks(run: Context, series: Series) -> tuple[list[Benchmark], li
         unused[waiting].append(label)
 
     found, months = [], next(iter(series.values())).months
+    covered = np.array([own.covered for own in series.values()])
     for row in _with_periods(rows).itertuples():
         members, period = (
             np.isin(list(series), run.hierarchy.members(row.industry)),
@@ -73,7 +74,7 @@ def usable_benchmarks(run: Context, series: Series) -> tuple[list[Benchmark], li
             unused["the release has no such industry or aggregate", "warning"].append(row.label)
         elif pd.Period(row.end, "M") >= revision:
             unused[waiting].append(row.label)
-        elif row.start < months[0].start_time or not _covered_throughout(series, members, period):
+        elif row.start < months[0].start_time or not _covered_throughout(covered[members][:, period > 0]):
             unused["the series does not cover the same industries through all their period", "warning"].append(
                 row.label
             )
@@ -113,8 +114,7 @@ def _with_periods(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _covered_throughout(series: Series, members: Bools, period: Floats) -> bool:
-    covered = np.array([own.covered for own in series.values()])[members][:, period > 0]
+def _covered_throughout(covered: Bools) -> bool:
     return bool(covered.any() and (covered == covered[:, :1]).all())
 
 

@@ -1,5 +1,6 @@
 """The rows of series.csv: every industry and aggregate, as value and volume, in each form and measure."""
 
+import threading
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -65,7 +66,7 @@ class _Deriver:
     ) -> None:
         self.run, self.series, self.priced, self.adjusted = run, series, priced, adjusted
         self.forms, self.base_year = forms, base_year
-        self._made, self._digest = cache(self._form), cache(self._fingerprint)
+        self._made, self._digest, self._turn = cache(self._form), cache(self._fingerprint), threading.Lock()
 
     def key(self, valuation: str, code: str) -> object:
         members = self.run.hierarchy.members(code)
@@ -85,7 +86,8 @@ class _Deriver:
         other_base = valuation == "volume" and self.base_year not in whole_years(months[scope > 0])
         tables, flags = [], list[str]()
         for form in self.forms:
-            made = [self._made(valuation, member, form) for member in members]
+            with self._turn:  # or aggregates that are derived at once would each make the same forms
+                made = [self._made(valuation, member, form) for member in members]
             tables.append(figures(_sum(made, weights), months, scope, self.base_year))
             by_month = _merged([*(own.flags for own in made), *of_prices], aggregate)
             flags += _flags(tables[-1], scope, by_month, aggregate, other_base)

@@ -1,6 +1,7 @@
 """Returns for periods other than the calendar month: their conversion, and the error that it leaves."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property, partial
 
 import numpy as np
@@ -34,7 +35,7 @@ class Days:
         return np.maximum(self._running[industry, high] - self._running[industry, low], 0)
 
 
-def as_days(dates: ArrayLike) -> Dates:
+def as_days(dates: ArrayLike | date) -> Dates:
     return np.asarray(dates).astype("datetime64[D]")
 
 

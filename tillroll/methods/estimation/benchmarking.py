@@ -7,13 +7,14 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from tillroll.methods.common import Bools, Floats
+from tillroll.methods.editing.periods import as_days, month_ends
 
 
 def period_shares(months: pd.PeriodIndex, start: date, end: date) -> Floats:
     """The share of each month's days that lie in a period, whose first and last days both count."""
-    first, last = (pd.Period(day, "D").ordinal for day in (start, end))
-    days = np.minimum(months.asfreq("D", "end").asi8, last) - np.maximum(months.asfreq("D", "start").asi8, first) + 1
-    return days.clip(0) / months.days_in_month.to_numpy()
+    first, last = month_ends(months.asi8.astype("M8[M]"))
+    days = np.minimum(last, as_days(end)) - np.maximum(first, as_days(start))
+    return (days.astype(int) + 1).clip(0) / ((last - first).astype(int) + 1)
 
 
 def independent(rows: Floats) -> Bools:
@@ -33,22 +34,23 @@ def benchmark_factors(series: Floats, members: Bools, periods: Floats, totals: F
 
     `series`, like the result, is industries x months x replicates. Each total has a row of `members`, which marks its
     industries, and a row of `periods`, which has its share of each month. No total may follow from the others. An
-    industry that is in none keeps the factor 1.
+    industry that is in none keeps the factor 1. Factors stay level before the first total and after the last.
     """
     factors = np.ones_like(series)
     count, group = connected_components(members @ members.T)  # totals that share no industry are met apart
     for own in (group == number for number in range(count)):
-        industries = members[own].any(axis=0)
-        factors[industries] = _joint_factors(series[industries], members[own][:, industries], periods[own], totals[own])
+        industries, (first, last) = members[own].any(axis=0), np.flatnonzero(periods[own].any(axis=0))[[0, -1]]
+        span = slice(first, last + 1)
+        within = _joint_factors(series[industries, span], members[own][:, industries], periods[own, span], totals[own])
+        factors[industries] = within[:, np.arange(series.shape[1]).clip(first, last) - first]
     return factors
 
 
 def _joint_factors(series: Floats, members: Bools, periods: Floats, totals: Floats) -> Floats:
     """Each industry or aggregate that has totals gets a path, and an industry's factor is the sum of those it is under.
 
-    The paths minimise the sum of their squared monthly changes, so they stay level before the first total and after
-    the last. That minimum is the best prediction of random walks with free starts, which takes one small system for
-    each replicate, all solved at once.
+    The paths minimise the sum of their squared monthly changes. That minimum is the best prediction of random walks
+    with free starts, which takes one small system for each replicate, all solved at once.
     """
     _, months, replicates = series.shape
     codes = np.array(sorted(np.unique(members, axis=0), key=np.sum))

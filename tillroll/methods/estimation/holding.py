@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats
+from tillroll.methods.common import Floats, month_labels
 from tillroll.methods.replicated import Replicated
 
 NOISE = 1e-9  # a smaller relative difference comes of rounding
@@ -26,7 +26,7 @@ def differ(one: Levels, other: Levels) -> Levels:
 
 def levels_of(series: Replicated) -> pd.Series:
     """By month as text, and blank where there is no figure."""
-    return pd.Series(series.estimate, series.months.astype(str)).where(series.covered)
+    return pd.Series(np.where(series.covered, series.estimate, np.nan), month_labels(series.months))
 
 
 def held_at(series: Replicated, levels: pd.Series) -> Replicated:
@@ -37,7 +37,7 @@ def held_at(series: Replicated, levels: pd.Series) -> Replicated:
     first held one move with it, so that no step opens there.
     """
     months = pd.period_range(min(levels.index[0], str(series.months[0])), series.months[-1], freq="M")
-    labels, added = months.astype(str), len(months) - len(series.months)
+    labels, added = pd.Index(month_labels(months)), len(months) - len(series.months)
     columns, own = np.pad(series.columns, ((added, 0), (0, 0))), levels_of(series).reindex(labels).to_numpy()
     target = np.where(labels.isin(levels.index), levels.reindex(labels), own)
     first = labels.get_loc(levels.index[0])

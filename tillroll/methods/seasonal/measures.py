@@ -1,7 +1,9 @@
 """Sums of series in any of their forms, and the levels, indices and changes that follow, with standard errors."""
 
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -68,13 +70,17 @@ def added(parts: Sequence[Part]) -> Part:
     """Industries share shocks such as the weather, so model errors are added with the correlation of the irregulars."""
     if len(parts) == 1:
         return parts[0]
-    level, linear, rerun = (sum(getattr(part, name) for part in parts) for name in ("level", "linear", "rerun"))
+    level, linear, rerun = (_total([getattr(part, name) for part in parts]) for name in ("level", "linear", "rerun"))
     model: Floats = np.zeros((len(parts[0].level), 0))
     if modelled := [part for part in parts if part.irregular.any()]:
         irregulars = np.array([part.irregular / np.linalg.norm(part.irregular) for part in modelled])
         shared = np.tensordot(_root(irregulars @ irregulars.T).T, np.array([part.model for part in modelled]), 1)
         model = _root(np.sum([own @ own.T for own in shared], axis=0))
     return Part(level, linear, rerun, model, np.zeros(len(model)))
+
+
+def _total(arrays: Sequence[Floats]) -> Floats:
+    return reduce(operator.iadd, arrays[1:], arrays[0].astype(float))
 
 
 def _root(covariance: Floats) -> Floats:
