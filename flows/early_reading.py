@@ -9,11 +9,14 @@ import pandas as pd
 
 from tillroll.intake.newest import newest_month
 from tillroll.intake.reading import Delivered, read_inbox
+from tillroll.runtime.workers import start_workers
 from tillroll.schemas.settings import load_settings
+from tillroll.schemas.settings.operation import Operation
 from tillroll.startup import lasting_objects
 
 
-def _load_validator() -> None:
+def _prepare_for_data(operation: Operation) -> None:
+    start_workers(operation)
     with lasting_objects():
         import_module("tillroll.validation.expectations")
 
@@ -22,10 +25,10 @@ class EarlyReading:
     def __init__(self, folder: Path) -> None:
         self._folder, start = folder, time.perf_counter()
         self._state = self._survey_state()
-        with ThreadPoolExecutor(1) as beside:  # Arrow reads the files, and leaves Python free to load their validator
-            self._delivery: list[Delivered] | None = read_inbox(
-                folder, load_settings(folder), lambda: beside.submit(_load_validator)
-            )
+        settings = load_settings(folder)
+        with ThreadPoolExecutor(1) as beside:  # Arrow reads the files, and leaves Python free for this
+            delivery = read_inbox(folder, settings, lambda: beside.submit(_prepare_for_data, settings.operation))
+        self._delivery: list[Delivered] | None = delivery
         self.seconds = time.perf_counter() - start
 
     def newest_month(self) -> pd.Period:

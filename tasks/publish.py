@@ -16,6 +16,7 @@ from tillroll.record.writing import newest_if_same, store_versions, write_versio
 from tillroll.runtime.context import EVERYTHING, Context
 from tillroll.runtime.step import step
 from tillroll.tables import vintages
+from tillroll.tables.earlier_versions import shown_before
 from tillroll.tables.effects import kept_files
 from tillroll.tables.manifest import manifest_of, timings
 from tillroll.tables.notices import action_table, notices
@@ -37,7 +38,13 @@ class Published:
     draft: bool = False
 
 
-@step("publish", reads=[EVERYTHING], writes=["out_national", "out_state", "core_disclosure"], stored=False)
+@step(
+    "publish",
+    reads=[EVERYTHING],
+    writes=["out_national", "out_state", "core_disclosure"],
+    stored=False,
+    ahead=shown_before,
+)
 def publish(run: Context) -> Published:
     start, read = time.perf_counter(), cache(partial(_table, run))
     with run.run.warehouse.held(), ThreadPoolExecutor(1) as beside:

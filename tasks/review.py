@@ -5,7 +5,7 @@ from tillroll.runtime.step import Tables, step
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tables.desk_snapshot import write_snapshot
 from tillroll.tables.review_queue import review_queue
-from tillroll.tables.unit_months import unit_months
+from tillroll.tables.unit_months import store_sums, unit_months
 from tillroll.warehouse import dataset_sql, sql
 
 READS = [
@@ -16,7 +16,7 @@ READS = [
 HISTORY = 24  # months of each queued unit that the report plots
 
 
-@step("review", reads=READS, writes=["core_review", "core_review_history", "core_overrides"])
+@step("review", reads=READS, writes=["core_review", "core_review_history", "core_overrides"], ahead=store_sums)
 def review(run: Context) -> Tables:
     units = unit_months(run)
     known = dataset_sql("known", DATASETS["overrides"], columns="file_id, file_row")

@@ -4,6 +4,8 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+SELDOM = 50_000  # new objects between two searches, where the default is 700
+
 
 @contextmanager
 def lasting_objects() -> Iterator[None]:
@@ -13,4 +15,5 @@ def lasting_objects() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(SELDOM)
         gc.enable()

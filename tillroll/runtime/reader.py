@@ -75,11 +75,11 @@ class Reader(ABC):
                 return pd.read_csv(default, dtype=str, keep_default_na=False)
         return rows
 
-    def known_by_month(self, dataset: str, months: Iterable[pd.Period]) -> pd.DataFrame:
+    def known_by_month(self, dataset: str, months: Iterable[pd.Period], *, ordered: bool = True) -> pd.DataFrame:
         """Some months of a monthly dataset. A closed month is as it stood when it closed."""
         cutoffs = {str(month): self.timetable.cutoff(month) for month in months}
         with self.session(dataset) as session:
-            return session.known_at_cutoffs(DATASETS[dataset], cutoffs)
+            return session.known_at_cutoffs(DATASETS[dataset], cutoffs, ordered=ordered)
 
     def standing(self, dataset: str) -> str:
         """Stands for what `known` gives. It is the same for every release until a row arrives or is withdrawn."""

@@ -95,12 +95,14 @@ def in_stretches(
 
 
 def query_in_stretches(run: Context, text: str, table: str) -> pd.DataFrame:
-    """A query on one table's months from `$first` up to `$end`: its rows for the settled months, then the others."""
-    end = str(_first_unsettled(run))
-    settled = digests_before(end, run.digests(table))
-    job = Job(TOTAL, {"text": text, "first": "", "end": end}, (text, end, settled))
-    parts = [*run.compute(run.query, [job], "settled months"), run.query(text, first=end, end=str(run.month + 1))]
-    return pd.concat(parts, ignore_index=True)
+    """A query on a table's months from `$first` up to `$end`: its rows for settled months by year, then the rest."""
+    unsettled, digests, jobs = str(_first_unsettled(run)), run.digests(table), []
+    for year in sorted({month[:4] for month in digests_before(unsettled, digests)}):
+        end = min(str(int(year) + 1), unsettled)
+        own = {month: digest for month, digest in digests.items() if year <= month < end}
+        jobs.append(Job(TOTAL, {"text": text, "first": year, "end": end}, (text, own)))
+    settled = run.compute(run.query, jobs, "settled years")
+    return pd.concat([*settled, run.query(text, first=unsettled, end=str(run.month + 1))], ignore_index=True)
 
 
 def _first_unsettled(run: Context) -> pd.Period:

@@ -25,6 +25,7 @@ from tillroll.startup import lasting_objects
 T = TypeVar("T")
 
 FEW_CALLS, FEW_SECONDS = 4, 5.0  # workers take seconds to start, so until they have, so little is done without them
+NEEDED = ("tillroll.methods.seasonal.fit", "tillroll.methods.state.cells", "scipy.optimize")  # slow to import
 GIVE_WAY = 5  # the workers' niceness: the run's own process prepares their next calls
 
 
@@ -68,7 +69,8 @@ def _follow(parent: int, x13: str) -> None:
         os.nice(GIVE_WAY)
     x13_program.choose(x13)
     with lasting_objects():
-        import_module("tillroll.methods.seasonal.fit")
+        for name in NEEDED:
+            import_module(name)
 
 
 def _local_pool(operation: Operation) -> Executor | None:

@@ -162,7 +162,10 @@ def _outline(run: Context) -> tuple[Roll, Days, bool]:
     def answered(month: pd.Period) -> bool:
         return bool(
             (
-                positions(run.known_by_month("returns", [month]).dropna(subset="sales").unit_id, sample.unit_id) >= 0
+                positions(
+                    run.known_by_month("returns", [month], ordered=False).dropna(subset="sales").unit_id, sample.unit_id
+                )
+                >= 0
             ).any()
         )
 

@@ -18,18 +18,27 @@ def unit_months(run: Context) -> pd.DataFrame:
 
     A unit's value moves its industry's `level` by `scale` times its distance from `counted`.
     """
-    cases = run.query("SELECT month FROM core_cases UNION SELECT month FROM core_late").month
-    since = min([run.month - (MONTHS - 1), *(pd.Period(month, "M") - witnesses.RECENT for month in cases)])
-    units = run.query(sql("review_units"), release=str(run.month), since=str(since))
+    units = run.query(sql("review_units"), release=str(run.month), since=_first_month(run))
     levels = run.query(sql("review_levels"), release=str(run.month), before=str(run.month - 1))
-    units = _with_stores(run, units.merge(levels, how="left"), str(since))
+    units = _with_stores(run, units.merge(levels, how="left"))
     return _with_scales(_with_witnesses(Panel.of(units, successions=run.read("core_successions"))))
 
 
-def _with_stores(run: Context, units: pd.DataFrame, since: str) -> pd.DataFrame:
-    """A firm with one unit has all its stores in it, whatever industries the register gives them."""
+def store_sums(run: Context) -> pd.DataFrame:
+    """The third party's sales by firm, industry and month."""
+    since = _first_month(run)
     job = Job(TOTAL, {"run": run, "since": since}, (run.sources("store_sales", "frame"), since))
-    (stores,) = run.compute(_store_sums, [job], "stores")
+    return run.compute(_store_sums, [job], "stores")[0]
+
+
+def _first_month(run: Context) -> str:
+    cases = run.query("SELECT month FROM core_cases UNION SELECT month FROM core_late").month
+    return str(min([run.month - (MONTHS - 1), *(pd.Period(month, "M") - witnesses.RECENT for month in cases)]))
+
+
+def _with_stores(run: Context, units: pd.DataFrame) -> pd.DataFrame:
+    """A firm with one unit has all its stores in it, whatever industries the register gives them."""
+    stores = store_sums(run)
     single = units[["firm_id", "industry"]].drop_duplicates().drop_duplicates("firm_id", keep=False)
     stores = stores.assign(industry=stores.firm_id.map(single.set_index("firm_id").industry).fillna(stores.industry))
     key = ["firm_id", "industry", "month"]

@@ -84,8 +84,9 @@ def _firm_sums(run: Context, months: pd.PeriodIndex) -> Sums | None:
     """A group is a firm and industry that has a covered store."""
     if run.query("FROM raw_store_sales LIMIT 1").empty:
         return None
-    given = run.known_by_month("store_sales", months).dropna(subset="sales")
-    stores = given[["establishment_id"]].drop_duplicates()
+    given = run.known_by_month("store_sales", months, ordered=False).dropna(subset="sales")
+    store, covered = pd.factorize(given.establishment_id)
+    stores = pd.DataFrame({"establishment_id": covered})
     firms = run.query("SELECT DISTINCT firm_id FROM raw_frame SEMI JOIN stores USING (establishment_id)", stores=stores)
     known = dataset_sql("known", DATASETS["frame"], table="theirs")
     frame = run.query(
@@ -97,10 +98,10 @@ def _firm_sums(run: Context, months: pd.PeriodIndex) -> Sums | None:
     frame["group"] = frame.groupby(["firm_id", "industry"], sort=False).ngroup()
     groups = frame.drop_duplicates("group")[["firm_id", "industry"]].reset_index(drop=True)
     names, labels = pd.Index(frame.establishment_id.unique()), months.astype(str).to_numpy(str)
-    given = given[positions(given.establishment_id, names) >= 0]
-    if given.empty:
+    series = positions(covered, names)[store]
+    if (series < 0).all():
         return None
-    sales = _matrix(given, positions(given.establishment_id, names), months, len(names))
+    sales = _matrix(given[series >= 0], series[series >= 0], months, len(names))
     first, newest = (
         frame.drop_duplicates("establishment_id", keep=keep).set_index("establishment_id").reindex(names)
         for keep in ("first", "last")

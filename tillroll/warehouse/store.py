@@ -176,9 +176,9 @@ class Session:
         )
         return revised(rows) if dataset.name == "sample" else rows
 
-    def known_at_cutoffs(self, dataset: Dataset, cutoffs: Mapping[str, date]) -> pd.DataFrame:
+    def known_at_cutoffs(self, dataset: Dataset, cutoffs: Mapping[str, date], *, ordered: bool = True) -> pd.DataFrame:
         """The given months of a monthly dataset, each as it stood on its own date."""
-        return self.query(f"{known_at_cutoffs_sql(dataset)} ORDER BY ALL", cutoffs=cutoff_table(cutoffs))
+        return self.query(known_at_cutoffs_sql(dataset) + "ORDER BY ALL" * ordered, cutoffs=cutoff_table(cutoffs))
 
 
 class Warehouse:

@@ -114,12 +114,14 @@ def choose_policy(errors: pd.DataFrame) -> tuple[str, str]:
         if len(errors) >= WINDOW
         else "the default; the past is too short to compare",
     )
+    names, table = list(errors.columns), errors.to_numpy(float)
     for end in range(WINDOW, len(errors) + 1):
-        recent = errors.iloc[end - WINDOW : end]
-        best = str(recent.mean().idxmin())
-        if recent[best].mean() < MARGIN * recent[policy].mean() and (recent[best] < recent[policy]).mean() >= WINS:
-            gain = 1 - recent[best].mean() / recent[policy].mean()
-            policy, why = best, f"its error was {gain:.0%} below that of {policy} in the year to {recent.index[-1]}"
+        recent = dict(zip(names, table[end - WINDOW : end].T, strict=True))
+        mean = {name: own.mean() for name, own in recent.items()}
+        best = min(names, key=mean.__getitem__)
+        if mean[best] < MARGIN * mean[policy] and (recent[best] < recent[policy]).mean() >= WINS:
+            gain, last = 1 - mean[best] / mean[policy], errors.index[end - 1]
+            policy, why = best, f"its error was {gain:.0%} below that of {policy} in the year to {last}"
     return policy, why
 
 
