@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import TYPE_CHECKING
 
-import httpx
 import uvicorn
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -20,6 +19,7 @@ from tillroll.startup import lasting_objects
 if TYPE_CHECKING:
     from prefect.settings import Settings
 
+OF_A_RUN = ("/admin", "/csrf-token", "/flows", "/flow_runs", "/logs", "/events", "/artifacts")
 PAUSES = (0.05, 0.1, 0.2, 0.5, *[1.0] * 20)
 
 
@@ -92,16 +92,14 @@ async def _migrate(settings: "Settings") -> None:
 
 async def _serve(port: int) -> None:
     with lasting_objects():
-        from prefect.server.api.server import create_app
+        from prefect.server.api import server as api
         from prefect.settings import get_current_settings
 
         settings = get_current_settings()
         await _migrate(settings)
-        app = create_app()
-        # Routes are built when they are first searched. This searches all, so that no run's request waits for it.
-        async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
-            await client.get(f"http://{HOST}/api/no-such-route")
-        guarded = SameOrigin(Patient(app), allowed_origins(settings, port))
+        # Routes are built when they are first searched, so with these in front a run has few of the others built.
+        api.API_ROUTERS = tuple(sorted(api.API_ROUTERS, key=lambda router: router.prefix not in OF_A_RUN))  # type: ignore[assignment]
+        guarded = SameOrigin(Patient(api.create_app()), allowed_origins(settings, port))
         server = uvicorn.Server(uvicorn.Config(guarded, host=HOST, port=port, log_level="warning"))
         serving = asyncio.create_task(server.serve())
         while not (server.started or serving.done()):

@@ -3,12 +3,15 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
+from tillroll.publishing.files import csv_bytes
 from tillroll.publishing.report import note_lines
 from tillroll.record.disk import close_to_others
 from tillroll.record.site import refresh_site
@@ -21,7 +24,9 @@ from tillroll.tables.effects import kept_files
 from tillroll.tables.manifest import manifest_of, timings
 from tillroll.tables.notices import action_table, notices
 from tillroll.tables.protection import marked
-from tillroll.tables.release_files import documents, figures_of, public_of, table_files
+from tillroll.tables.release_files import Files, csv_tables, figures_of, for_readers, for_staff, public_of
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -47,22 +52,29 @@ class Published:
 )
 def publish(run: Context) -> Published:
     start, read = time.perf_counter(), cache(partial(_table, run))
-    with run.run.warehouse.held(), ThreadPoolExecutor(1) as beside:
+    with run.run.warehouse.held(), ThreadPoolExecutor(3) as beside:
+
+        def begun(function: Callable[..., T], *arguments: object) -> Callable[[], T]:
+            """What only a new version needs. Where one is likely, it is begun now, on another core."""
+            call = partial(copy_context().run, function, *arguments)
+            return beside.submit(call).result if run.run.computed else call
+
         figures = figures_of(run)
-        compared: Callable[[], vintages.Compared] = partial(vintages.compared, run, figures["national"])
-        if run.run.computed:  # a new version is likely, so its table of all units is begun on another core
-            compared = beside.submit(compared).result
+        compared = begun(vintages.compared, run, figures["national"])
         figures = marked(run, figures)
         public = public_of(run, figures)
         public = replace(public, notices=notices(run, public.national))
-        tables, files = table_files(run, figures, public)
+        tables = csv_tables(run, figures, public)
+        public_files = begun(for_readers, run, public, list(tables))
+        files: Files = dict(zip(tables, beside.map(csv_bytes, tables.values()), strict=True))
         manifest = manifest_of(run, public, files)
 
         _store_versions(run)
         version = newest_if_same(run.folder, manifest)
         run.reused = version is not None
         if version is None:
-            files |= documents(run, public, tables, read, list(files), compared) | kept_files(run)
+            files |= for_staff(run, public, figures | {"units": tables["internal/units.csv"]}, read, compared())
+            files |= kept_files(run) | public_files()
             version = write_version(run.folder, files, manifest | timings(run, time.perf_counter() - start))
             _store_versions(run)
         run.log(f"{version} stands, because the result is the same." if run.reused else f"Wrote {version}.")

@@ -27,12 +27,14 @@ def shops(july, tmp_path):
 def plain_pages(monkeypatch):
     """Releases without their charts, workbook and report, which take most of a small run's time."""
 
-    def documents(run, public, tables, read, made, compared):
-        units, revisions, _ = compared()
-        page = " ".join([str(public.month), *public.notices])
-        return {vintages.ALL_UNITS: units, "internal/revisions.csv": revisions.to_csv(), "public/index.html": page}
+    def for_staff(run, public, figures, read, compared):
+        return {vintages.ALL_UNITS: compared[0], "internal/revisions.csv": compared[1].to_csv()}
 
-    monkeypatch.setattr(publish, "documents", documents)
+    def for_readers(run, public, tables):
+        return {"public/index.html": " ".join([str(public.month), *public.notices])}
+
+    monkeypatch.setattr(publish, "for_staff", for_staff)
+    monkeypatch.setattr(publish, "for_readers", for_readers)
 
 
 @pytest.fixture(scope="session")

@@ -132,11 +132,12 @@ def read_file(
 
 
 def _stored_codes(stored: Session) -> Codes:
-    def distinct(dataset: str, column: str) -> set[str]:
+    codes = Codes()
+    for dataset, columns in CODE_LISTS.items():
         versions = dataset_sql("versions", DATASETS[dataset])
-        return set(stored.query(f"SELECT DISTINCT {column} FROM ({versions}) WHERE until IS NULL")[column])
-
-    return {column: distinct(dataset, column) for dataset, columns in CODE_LISTS.items() for column in columns}
+        rows = stored.query(f"SELECT {', '.join(columns)} FROM ({versions}) WHERE until IS NULL")
+        codes |= {column: set(rows[column].unique().tolist()) for column in columns}
+    return codes
 
 
 def _new_entry(ledger: Ledger, name: str, content: str, settings: Settings, codes: Codes) -> Entry | None:

@@ -157,6 +157,11 @@ class Context(Reader):
             self.log(f"{label.capitalize()}: {len(jobs) - len(pending)} of {len(jobs)} were kept from before.")
         return [results[name] for name in names]
 
+    def in_worker(self, function: Callable[..., T], **arguments: Any) -> T:
+        """One call whose result is not kept, and whose Python would hold up the other threads of this process."""
+        ((_, (result, _)),) = run_calls(function, [arguments], self.settings.operation)
+        return result
+
     def _name(self, function: Callable[..., object], job: Job, label: str) -> str:
         called = f"{function.__module__}.{function.__qualname__}"
         if job.key is None:

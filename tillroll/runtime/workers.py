@@ -4,6 +4,7 @@ Workers get arrays and return arrays; they never touch the warehouse.
 """
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,7 +26,7 @@ from tillroll.startup import lasting_objects
 T = TypeVar("T")
 
 FEW_CALLS, FEW_SECONDS = 4, 5.0  # workers take seconds to start, so until they have, so little is done without them
-NEEDED = ("tillroll.methods.seasonal.fit", "tillroll.methods.state.cells", "scipy.optimize")  # slow to import
+CALLED = ("tillroll.methods.", "tillroll.publishing.")  # a worker begins by loading what the run has loaded of these
 GIVE_WAY = 5  # the workers' niceness: the run's own process prepares their next calls
 
 
@@ -33,6 +34,7 @@ GIVE_WAY = 5  # the workers' niceness: the run's own process prepares their next
 class _Local:
     started: bool = False
     seconds_without: float = 0
+    modules: Sequence[str] = ()
 
 
 _local = _Local()
@@ -56,7 +58,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _follow(parent: int, x13: str) -> None:
+def _follow(parent: int, x13: str, modules: Sequence[str]) -> None:
     """Readies a worker, and ends it when the run ends, even after kill -9."""
 
     def watch() -> None:
@@ -69,7 +71,7 @@ def _follow(parent: int, x13: str) -> None:
         os.nice(GIVE_WAY)
     x13_program.choose(x13)
     with lasting_objects():
-        for name in NEEDED:
+        for name in modules:
             import_module(name)
 
 
@@ -78,7 +80,9 @@ def _local_pool(operation: Operation) -> Executor | None:
     if workers == 1:
         return None
     _local.started = True
-    options: dict[str, Any] = {"timeout": 600, "initializer": _follow, "initargs": (os.getpid(), operation.x13)}
+    _local.modules = _local.modules or [name for name in list(sys.modules) if name.startswith(CALLED)]
+    given = os.getpid(), operation.x13, _local.modules  # loky starts a new pool whenever these change
+    options: dict[str, Any] = {"timeout": 600, "initializer": _follow, "initargs": given}
     return _keeper.submit(loky.get_reusable_executor, workers, **options).result()
 
 

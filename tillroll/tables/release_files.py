@@ -1,8 +1,8 @@
 """From the warehouse's tables to the files of a release."""
 
 import json
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,12 @@ import pandas as pd
 from tillroll.errors import Refusal
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.publishing import suppression
-from tillroll.publishing.exchange import sdmx_files, state_wide_files
 from tillroll.publishing.files import csv_bytes, each_distinct
 from tillroll.publishing.public import Public
-from tillroll.publishing.release_page import release_page
+from tillroll.publishing.public_documents import public_documents
 from tillroll.publishing.report import report_page
 from tillroll.publishing.triangles import RELEASES, Triangles, published_changes
 from tillroll.publishing.wording import COVERAGE_CLASSES, NOT_ADJUSTED, REMARKS
-from tillroll.publishing.workbook import workbook
 from tillroll.releases import Version, current_versions
 from tillroll.runtime.context import Context, Job
 from tillroll.schemas.settings import preset_folder
@@ -32,6 +30,7 @@ SERIES = ["industry", "month", "valuation", "adjustment", "measure", "estimate",
 UNITS = ["unit_id", "month", "reported", "value", "source", "treatment", "industry", "weight", "edit", "override"]
 
 Figures = dict[str, pd.DataFrame]  # by the name of their file
+Files = dict[str, str | bytes]  # by path
 
 
 def figures_of(run: Context) -> Figures:
@@ -74,8 +73,8 @@ def public_table(figures: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return suppression.blanked(figures, columns).assign(flag=flags)
 
 
-def table_files(run: Context, figures: Figures, public: Public) -> tuple[Figures, dict[str, Any]]:
-    """The figures with the table of units, and the CSV files by whose content two results are told apart."""
+def csv_tables(run: Context, figures: Figures, public: Public) -> Figures:
+    """By path, the tables by whose files two results are told apart."""
     units = release_units(
         run, ", ".join(own for own in UNITS if own not in ("weight", "value")), str(run.month - REVISIONS)
     )[UNITS]
@@ -83,8 +82,7 @@ def table_files(run: Context, figures: Figures, public: Public) -> tuple[Figures
     for name, shown in (("national", public.national), ("state", public.state), ("series", public.series)):
         if len(shown):
             tables |= {f"internal/{name}.csv": _internal(figures[name]), f"public/{name}.csv": shown}
-    with ThreadPoolExecutor(2) as threads:  # Arrow does this work, so two cores can share it
-        return figures | {"units": units}, dict(zip(tables, threads.map(csv_bytes, tables.values()), strict=True))
+    return tables
 
 
 def _internal(figures: pd.DataFrame) -> pd.DataFrame:
@@ -92,29 +90,29 @@ def _internal(figures: pd.DataFrame) -> pd.DataFrame:
     return figures.assign(flag=flags.str.strip(";")).drop(columns="mark")
 
 
-def documents(
-    run: Context,
-    public: Public,
-    tables: Figures,
-    read: Callable[[str], pd.DataFrame],
-    made: list[str],
-    compared: Callable[[], vintages.Compared],
-) -> dict[str, str | bytes]:
-    """The files of a new version beside its tables, which are already `made`."""
-    triangles = _triangles(run, public)
-    with ThreadPoolExecutor(1) as beside:  # Arrow does this work, on another core
-        sdmx = beside.submit(sdmx_files, public)
-        exports = {"tables.xlsx": workbook(public, triangles), **state_wide_files(public), **sdmx.result()}
-    files: dict[str, str | bytes] = {f"public/{name}": content for name, content in exports.items()}
-    downloads = [name.removeprefix("public/") for name in (*made, *files)]
-    files["public/index.html"] = release_page(public, triangles, downloads)
-    files[vintages.ALL_UNITS], revisions, revised_units = compared()
-    for page in run.run.cache.folder.glob("data_docs/*.html"):
-        files[f"internal/data_docs/{page.name}"] = page.read_bytes()
-    own = {**tables, "revisions": revisions, "revised_units": revised_units}
-    report = report_page(public, lambda name: own[name] if name in own else read(name), run.hierarchy)
-    files["internal/disclosure.csv"] = csv_bytes(read("core_disclosure"))
-    return files | {"internal/report.html": report, "internal/revisions.csv": csv_bytes(revisions)}
+def for_readers(run: Context, public: Public, tables: Iterable[str]) -> Files:
+    """The rest of `public/`, given the paths of the tables."""
+    others = [name.removeprefix("public/") for name in tables]
+    files = run.in_worker(public_documents, public=replace(public), triangles=_triangles(run, public), others=others)
+    return {f"public/{name}": content for name, content in files.items()}
+
+
+def for_staff(
+    run: Context, public: Public, figures: Figures, read: Callable[[str], pd.DataFrame], compared: vintages.Compared
+) -> Files:
+    """The rest of `internal/`."""
+    all_units, revisions, revised_units = compared
+    own = {**figures, "revisions": revisions, "revised_units": revised_units}
+    pages = run.run.cache.folder.glob("data_docs/*.html")
+    return {
+        vintages.ALL_UNITS: all_units,
+        "internal/report.html": report_page(
+            public, lambda name: own[name] if name in own else read(name), run.hierarchy
+        ),
+        "internal/disclosure.csv": csv_bytes(read("core_disclosure")),
+        "internal/revisions.csv": csv_bytes(revisions),
+        **{f"internal/data_docs/{page.name}": page.read_bytes() for page in pages},
+    }
 
 
 def _triangles(run: Context, public: Public) -> Triangles:

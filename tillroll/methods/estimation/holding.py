@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Floats, month_labels
+from tillroll.methods.common import Floats, month_labels, positions
 from tillroll.methods.replicated import Replicated
 
 NOISE = 1e-9  # a smaller relative difference comes of rounding
@@ -39,8 +39,8 @@ def held_at(series: Replicated, levels: pd.Series) -> Replicated:
     months = pd.period_range(min(levels.index[0], str(series.months[0])), series.months[-1], freq="M")
     labels, added = pd.Index(month_labels(months)), len(months) - len(series.months)
     columns, own = np.pad(series.columns, ((added, 0), (0, 0))), levels_of(series).reindex(labels).to_numpy()
-    target = np.where(labels.isin(levels.index), levels.reindex(labels), own)
-    first = labels.get_loc(levels.index[0])
+    place = positions(labels, levels.index)
+    target, first = np.where(place >= 0, levels.to_numpy(float)[place], own), (place == 0).argmax()
     if own[first] > 0 and target[first] > 0 and abs(target[first] / own[first] - 1) > NOISE:
         target[:first] *= target[first] / own[first]
     target, with_sales = as_written(target), np.flatnonzero(own > 0)
