@@ -1,16 +1,17 @@
 """The national demo through `tillroll run`, beside the released commit on the inbox that it simulates.
 
-    python -m benchmarks.national [SCALE] [--keep DIR]
+    python -m benchmarks.national [--scale K] [--keep DIR]
 
-Both make a cold release and another after one override. We also make an ordinary month's, with last month's release in
-place. With a scale, a cold release at that scale is compared step by step. `--keep` works in a folder that is left
-behind, for `benchmarks.desk`.
+Both make a cold release, and then take turns at releases after one override. We also make an ordinary month's, with
+last month's release in place. With a scale, a cold release at that scale is compared step by step. `--keep` works in a
+folder that is left behind, for `benchmarks.desk`.
 """
 
 import argparse
 import json
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -34,6 +35,7 @@ import sys, pathlib
 from tillroll.simulation import simulate
 print(simulate(pathlib.Path(sys.argv[1]), size="national", scale=float(sys.argv[2]), seed=1).month)
 """
+OVERRIDES = 3  # releases after one, since a short run feels any change in the machine's speed
 MONTHLY = ("returns", "tax", "tax_totals", "store_sales", "panel_sales")
 
 
@@ -76,13 +78,13 @@ def step_seconds(folder: Path, month: str) -> dict[str, float]:
     return json.loads((newest_versions(folder)[month] / "manifest.json").read_text())["seconds"]
 
 
-def override_one(folder: Path, month: str) -> None:
-    """Halves the preliminary month's median return."""
+def override_one(folder: Path, month: str, number: int) -> None:
+    """Halves the preliminary month's median return, among those that no analyst has given."""
     units = pd.read_csv(newest_versions(folder)[month] / "internal/units.csv", dtype={"unit_id": str})
     units = units[(units.month == str(pd.Period(month) - 1)) & (units.source == "reported")].sort_values("value")
     row = units.iloc[[len(units) // 2]][["unit_id", "month", "value"]]
     row = row.assign(action="replace", value=row.value / 2, reason="benchmark", author="benchmark")
-    row.to_csv(folder / "inbox/overrides-benchmark.csv", index=False)
+    row.to_csv(folder / f"inbox/overrides-benchmark-{number}.csv", index=False)
 
 
 def ordinary_month(code: Code, folder: Path, month: str) -> float:
@@ -107,20 +109,21 @@ def ordinary_month(code: Code, folder: Path, month: str) -> float:
 
 def compare(work: Path, scale: float | None) -> None:
     ours, theirs = Code(HERE), released_code(work)
-    month, cold, again, steps = theirs.simulate(work / "simulated", 1), {}, {}, {}
-    for name, code in ((RELEASED, theirs), ("ours", ours)):
+    month, cold, again, steps = theirs.simulate(work / "simulated", 1), {}, {RELEASED: [], "ours": []}, {}
+    codes = {RELEASED: theirs, "ours": ours}
+    for name, code in codes.items():
         folder = shutil.copytree(work / "simulated", work / f"survey-{name}", ignore=shutil.ignore_patterns("truth"))
         cold[name], memory = code.release(folder, month)
         steps[name] = step_seconds(folder, month)
-        override_one(folder, month)
-        again[name] = code.release(folder, month)[0]
-        print(
-            f"{name}: cold {cold[name]:.0f} s and {memory:.1f} GB; after one override {again[name]:.0f} s", flush=True
-        )
+        print(f"{name}: cold {cold[name]:.0f} s and {memory:.1f} GB", flush=True)
+    for number in range(OVERRIDES):
+        for name, code in codes.items():
+            override_one(work / f"survey-{name}", month, number)
+            again[name].append(code.release(work / f"survey-{name}", month)[0])
+            print(f"{name}: after one override {again[name][-1]:.0f} s", flush=True)
     steps["override"] = step_seconds(folder, month)
-    print(
-        f"Beside {RELEASED}: cold {cold['ours'] / cold[RELEASED]:.2f}, override {again['ours'] / again[RELEASED]:.2f}"
-    )
+    override = statistics.median(own / other for own, other in zip(again["ours"], again[RELEASED], strict=True))
+    print(f"Beside {RELEASED}: cold {cold['ours'] / cold[RELEASED]:.2f}, override {override:.2f} (the median)")
     ordinary = ordinary_month(ours, work / "simulated", month)
     steps["ordinary"] = step_seconds(work / "simulated", month)
     print(f"An ordinary month: {ordinary:.0f} s, {ordinary / cold['ours']:.2f} of our cold run", flush=True)
@@ -134,7 +137,7 @@ def compare(work: Path, scale: float | None) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scale", type=float, nargs="?")
+    parser.add_argument("--scale", type=float)
     parser.add_argument("--keep", type=Path)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tillroll.methods.common import positions
 from tillroll.methods.editing.keying import CLEAR
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.review.doubt import MEAN_ABSOLUTE, Witness, doubt_about
@@ -33,9 +34,9 @@ def review_queue(run: Context, units: pd.DataFrame, overrides: pd.DataFrame) -> 
     totals = run.query(
         "SELECT month, estimate AS total FROM core_unadjusted WHERE industry = $code AND measure = 'level'", code=TOTAL
     )
-    undecided = units[~units.override.isin(["accept", "replace", "exclude"]) & units.in_force & (units.weight > 0)]
-    recent = undecided[undecided.month >= str(run.month - REVISIONS)]
-    parts = [_found_earlier(run, units), _late(undecided), *_unusual(recent), _nonresponse(run, recent, totals)]
+    undecided = ~units.override.isin(["accept", "replace", "exclude"]) & units.in_force & (units.weight > 0)
+    recent, late = (units[undecided & own] for own in (units.month >= str(run.month - REVISIONS), units.late.notna()))
+    parts = [_found_earlier(run, units), _late(late), *_unusual(recent), _nonresponse(run, recent, totals)]
     cases = pd.concat(parts, ignore_index=True).drop_duplicates(KEY).merge(totals, how="left")
     effect = (cases.used - cases.alternative) * cases.scale
     matters = cases.always | (effect.abs() >= run.settings.review.min_effect * cases.level.abs())
@@ -66,7 +67,8 @@ def _cases(rows: pd.DataFrame, kind: str, why: Any, done: Any, **columns: Any) -
 
 def _found_earlier(run: Context, units: pd.DataFrame) -> pd.DataFrame:
     """The cases that earlier steps raised. One outside the sample in force counts by its weight."""
-    cases = run.read("core_cases").sort_values("doubt", ascending=False, kind="stable").merge(units, how="left", on=KEY)
+    cases = run.read("core_cases").sort_values("doubt", ascending=False, kind="stable")
+    cases = cases.merge(units[positions(units.unit_id, cases.unit_id) >= 0], how="left", on=KEY)
     return cases.assign(
         scale=cases.scale.where(cases.scale > 0, cases.weight),
         gap=cases.used - cases.alternative.fillna(0),
@@ -75,8 +77,7 @@ def _found_earlier(run: Context, units: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _late(units: pd.DataFrame) -> pd.DataFrame:
-    rows = units[units.late.notna()]
+def _late(rows: pd.DataFrame) -> pd.DataFrame:
     mistyped = rows.late > CLEAR * rows.used.where(rows.used > 0)
     value = rows.late.mask(mistyped, rows.late / 1000)
     why = np.where(

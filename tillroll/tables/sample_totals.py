@@ -1,5 +1,8 @@
 """From the imputed unit-months to each sample's totals, and the table that holds them."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -126,14 +129,19 @@ def _totals(run: Context, name: str, sample: Sample, groups: list[TaxGroup]) -> 
         "seed": settings.seed,
     }
 
-    def replicate(tasks: list[Task]) -> list[tuple[Floats, Floats]]:
+    def replicate(tasks: list[Task]) -> Iterator[tuple[Floats, Floats]]:
         jobs = [
             Job(code, shared | {"task": task, "labels": (name, code)})
             for code, task in zip(panel.industries, tasks, strict=True)
         ]
-        return run.compute(industry_replicates, jobs, f"industries of sample {name}")
+        begun = beside.submit(
+            copy_context().run, run.compute, industry_replicates, jobs, f"industries of sample {name}"
+        )
+        return (own for future in [begun] for own in future.result())
 
-    return sample_totals(sample, groups, replicate, keep=settings.estimation.carry, smooth=settings.estimation.smooth)
+    with ThreadPoolExecutor(1) as beside:
+        options = settings.estimation
+        return sample_totals(sample, groups, replicate, keep=options.carry, smooth=options.smooth)
 
 
 def _tax_groups(run: Context, industries: pd.Index, months: pd.PeriodIndex) -> list[TaxGroup]:

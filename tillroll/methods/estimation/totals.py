@@ -1,6 +1,6 @@
 """One sample's totals by industry and month: weighted, smoothed over replacements, calibrated and replicated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,12 +42,15 @@ class Totals:
 def sample_totals(
     sample: Sample,
     groups: Sequence[TaxGroup],
-    replicate: Callable[[list[Task]], Sequence[tuple[Floats, Floats]]],
+    replicate: Callable[[list[Task]], Iterable[tuple[Floats, Floats]]],
     *,
     keep: float,
     smooth: bool,
 ) -> Totals:
-    """`replicate` gives `industry_replicates` for each industry. Imputation and calibration are redone in each."""
+    """`replicate` gives `industry_replicates` for each industry. Imputation and calibration are redone in each.
+
+    Its results are taken as late as they can be, so that it may work on them meanwhile.
+    """
     panel = sample.panel
     group_of = np.full(len(panel.industries), len(groups))
     for position, own in enumerate(groups):
@@ -62,8 +65,7 @@ def sample_totals(
     )
 
     rows = Rows(sample, (values, tax), (sales, taxes), replaced)
-    tasks = [rows.task(industry, keep) for industry in range(len(group_of))]
-    replicates, replicated_tax = (np.array(own) for own in zip(*replicate(tasks), strict=True))
+    replicated = replicate([rows.task(industry, keep) for industry in range(len(group_of))])
 
     timely: Floats = np.ones((len(groups) + 1, len(panel.months)))
     if groups and smooth:
@@ -73,6 +75,14 @@ def sample_totals(
     factor, calibrated = np.ones(sales.weighted.shape), np.zeros(sales.weighted.shape, dtype=bool)
     removed = panel.totals(panel.spread("tax_removed") / np.where(panel.due, panel.weight, 1))
     unsettled = rows.turnover_se(tax, keep) if groups else removed
+    # No link knows the error of a value imputed for a new unit, or given by an analyst.
+    guessed = np.where(
+        np.isnan(panel.previous(values)) | panel.spread("decided", False), panel.spread("imputation_se") ** 2, 0
+    )
+    turnover_se = np.sqrt(rows.turnover_se(values, keep) ** 2 + panel.totals(guessed))
+    unseen_cv = unseen_noise(rows.change_se(), sales.weighted, sales.continuing > 0)
+
+    replicates, replicated_tax = (np.array(own) for own in zip(*replicated, strict=True))
     for position, own in enumerate(groups):
         parts = own.industries
         estimated = np.dstack([taxes.composite[parts], replicated_tax[parts]]).sum(axis=0)
@@ -87,10 +97,4 @@ def sample_totals(
     reported = panel.totals(panel.spread("observed"))
     share = np.divide(reported, sales.weighted, out=np.ones(factor.shape), where=sales.weighted > 0).clip(0, 1)
     design_se = factor * np.array([rows.design_se(own, group_of, calibrated[own]) for own in range(len(group_of))])
-    # No link knows the error of a value imputed for a new unit, or given by an analyst.
-    guessed = np.where(
-        np.isnan(panel.previous(values)) | panel.spread("decided", False), panel.spread("imputation_se") ** 2, 0
-    )
-    turnover_se = np.sqrt(rows.turnover_se(values, keep) ** 2 + panel.totals(guessed))
-    unseen_cv = unseen_noise(rows.change_se(), sales.weighted, sales.continuing > 0)
     return Totals(sales, factor, calibrated, replicates, share, design_se, turnover_se, unseen_cv, panel.totals(excess))

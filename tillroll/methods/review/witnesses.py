@@ -51,7 +51,7 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 def _median_before(values: Floats, months: int) -> Floats:
     """Of the given number of months before each. This is `nanmedian`, which is too slow on so many short rows."""
     padded = np.pad(values[:, :-1], ((0, 0), (months, 0)), constant_values=np.nan)
-    ordered = np.sort(sliding_window_view(padded, months, axis=1), axis=2)
-    count = np.isfinite(ordered).sum(axis=2, keepdims=True)
-    middles = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=2)
-    return np.take_along_axis(ordered, middles, axis=2).mean(axis=2)
+    ordered = np.sort(sliding_window_view(padded, months, axis=1), axis=2).ravel()
+    seen = np.pad(np.isfinite(padded).cumsum(axis=1), ((0, 0), (1, 0)))
+    count, first = seen[:, months:] - seen[:, :-months], months * np.arange(values.size).reshape(values.shape)
+    return (ordered[first + np.maximum(count - 1, 0) // 2] + ordered[first + count // 2]) / 2
