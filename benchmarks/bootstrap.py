@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods import bootstrap_weights
-from tillroll.methods.imputation.error import weighted_totals
+from tillroll.methods.common import members_of
 
 PEER = """
 suppressMessages(library(survey)); d <- read.csv(commandArgs(TRUE)[1])
@@ -32,7 +32,8 @@ if __name__ == "__main__":
         }
     )
     values, domain, start = random.lognormal(10, 1, (13_000, 24)), random.integers(30, size=13_000), time.process_time()
-    weighted_totals(values, domain, 30, bootstrap_weights(sample, replicates=500, seed=1)).std(axis=2)
+    weights = bootstrap_weights(sample, replicates=500, seed=1)
+    np.std([values[rows].T @ weights[rows] for rows in members_of(domain)], axis=2)
     ours = time.process_time() - start
     print(f"Tillroll: {ours:.2f} s of CPU")
     if not shutil.which("Rscript"):

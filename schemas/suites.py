@@ -4,13 +4,16 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import duckdb
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from tillroll import limits
-from tillroll.methods.common import positions
+from tillroll.methods.common import Bools, positions
 from tillroll.schemas.datasets import Dataset
 
+MANY = 10_000  # rows
 KINDS = {"number": "a number", "integer": "a whole number", "month": "a month", "date": "a date"}
 UNKNOWN = {
     "area": ("the area is unknown", "Correct it, or add it to the areas file."),
@@ -123,6 +126,17 @@ def _clashes(dataset: Dataset, rows: pd.DataFrame, unreadable: pd.DataFrame) -> 
     """Files that are validated together are told apart by the column `file`."""
     key = [name for name in (*dataset.key, "received", "file") if name in rows]
     needed = [column.name for column in dataset.fields if column.name in key and not column.optional]
-    repeated = rows[rows.duplicated(key, keep=False) & ~unreadable.any(axis=1)].dropna(subset=needed)
+    repeated = rows[_may_repeat(rows[key]) & ~unreadable.any(axis=1)].dropna(subset=needed)
     rivals = repeated.drop_duplicates([name for name in (*dataset.names, "file") if name in rows])
     return pd.Series(rows.index.isin(rivals.index[rivals.duplicated(key, keep=False)]), rows.index)
+
+
+def _may_repeat(keys: pd.DataFrame) -> Bools:
+    """The rows whose key has the hash of another's. Comparing the keys of a whole register would take gigabytes."""
+    if len(keys) < MANY:
+        return np.ones(len(keys), dtype=bool)
+    with duckdb.connect() as connection:
+        table = connection.from_arrow(pa.Table.from_pandas(keys, preserve_index=False))
+        hashes = table.select(f"hash({', '.join(keys)})").to_arrow_table()[0].to_numpy()
+    ordered = np.sort(hashes)
+    return pd.Index(hashes).isin(ordered[1:][ordered[1:] == ordered[:-1]])

@@ -1,8 +1,11 @@
+import importlib
+import pkgutil
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 from tillroll import TOP_LEVEL
@@ -39,3 +42,10 @@ def test_a_wheel_from_such_a_copy_is_whole(tmp_path):
     packed = {file.distribution_path for file in WheelBuilder(str(without_links(tmp_path))).recurse_included_files()}
     files = [file.relative_to(tmp_path) for file in tmp_path.glob("*/**/*.*")]
     assert packed == {str(file if file.parts[0] == "tillroll" else "tillroll" / file) for file in files}
+
+
+@pytest.mark.parametrize(
+    "name", [own.name for own in pkgutil.iter_modules([str(Path(__file__).parents[1] / "benchmarks")])]
+)
+def test_every_benchmark_finds_what_it_imports(name):
+    assert importlib.import_module(f"benchmarks.{name}").__doc__

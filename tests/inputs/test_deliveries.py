@@ -11,9 +11,11 @@ from tillroll.cli import app
 from tillroll.errors import Refusal
 from tillroll.readers import read_table
 from tillroll.runtime.run import Run
+from tillroll.schemas import suites
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import parse_settings
 from tillroll.schemas.suites import plainly_sound, suite
+from tillroll.validation import expectations
 from tillroll.validation.expectations import Validator
 from tillroll.warehouse import migrations
 
@@ -92,6 +94,21 @@ def test_a_few_bad_rows_are_quarantined(survey):
         file.write("unit-01-1,2022-06,-5,2022-07-09\n")  # refunds exceeded sales, which is no fault
     run, _ = release(survey, through="validate")
     assert list(run.read("core_quarantine").cause) == ["the unit is in no sample", "it cannot be read as a number"]
+
+
+def test_a_long_file_has_the_same_faults_in_parts_as_whole(tmp_path, monkeypatch):
+    rows = [f"u{number},2022-06,{number}," for number in range(9)]
+    rows[3:3], rows[-1:] = ["u2,2022-06,2,", "u4,June?,1,"], ["u0,2022-06,77,", ",2022-06,1,"]
+    (path := tmp_path / "returns.csv").write_text(HEADER + "\n".join(rows) + "\n")
+    returns = DATASETS["returns"]
+    file = SimpleNamespace(name=path.name, dataset=returns, parsed=read_table(path, returns), known={})
+    (whole,) = Validator().faults([file])
+    assert dict(zip(whole.row, whole.structural, strict=True)) == {0: True, 4: False, 10: True, 11: False}
+    monkeypatch.setattr(suites, "MANY", 0)
+    monkeypatch.setattr(expectations, "AT_ONCE", 5)
+    (in_parts,) = (validator := Validator()).faults([file])
+    assert in_parts.to_numpy().tolist() == whole.to_numpy().tolist()
+    assert list(validator.pages) == [f"returns.csv, part {part}" for part in (1, 2, 3)]
 
 
 def test_a_correction_counts_from_its_date_and_waits_if_its_month_has_closed(survey):

@@ -16,6 +16,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 Z90 = 1.645  # half the width of a 90% interval, in standard errors
+LARGE_GROUP = 150  # values, from which groups are sooner sorted one by one
 
 
 def derive_seed(seed: int, *labels: object) -> int:
@@ -53,11 +54,22 @@ def group_medians(group: Ints, values: Floats) -> Floats:
     """Likewise the median."""
     if not len(group):
         return values
-    order = np.argsort(values)
-    ranked = values[order[np.argsort(group[order].astype(np.min_scalar_type(group.max())), kind="stable")]]
+    ranked = sorted_within(group, values)
     sizes, known = np.bincount(group), np.bincount(group, ~np.isnan(values)).astype(int)
     first = np.minimum(sizes.cumsum() - sizes, len(values) - 1)
     return ((ranked[first + np.maximum(known - 1, 0) // 2] + ranked[first + known // 2]) / 2)[group]
+
+
+def sorted_within(group: Ints, values: Floats) -> Floats:
+    """The values in order of group, and within each in rising order with NaN last."""
+    narrow = group.astype(np.min_scalar_type(group.max()))  # which numpy sorts by radix
+    if len(values) < LARGE_GROUP * int(group.max()):
+        order = np.argsort(values)
+        return values[order[np.argsort(narrow[order], kind="stable")]]
+    ranked = values[np.argsort(narrow, kind="stable")]
+    for own in np.split(ranked, np.bincount(group).cumsum()[:-1]):
+        own.sort()
+    return ranked
 
 
 def lower_median(values: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -43,11 +43,12 @@ class Panel:
 
         The months are by default all that the table spans.
         """
-        units, industries = _codes(table.unit_id, units), _codes(table.industry, industries)
+        unit, listed = pd.factorize(table.unit_id)
+        units, industries = _codes(listed, units), _codes(table.industry.unique(), industries)
         if months is None:
             labels = pd.Index(table.month.unique()).astype("str")
             months = pd.period_range(labels.min(), labels.max(), freq="M")
-        cells = positions(table.unit_id, units), positions(table.month, months.astype(str))
+        cells = positions(listed, units)[unit], positions(table.month, months.astype(str))
         lineage = Lineage() if successions is None else Lineage.of(successions, units, months)
         return cls(table, units, months, industries, cells, cells[1] >= 0, lineage)
 
@@ -128,6 +129,6 @@ class Panel:
         return self.totals(self.due.astype(float)) > 0
 
 
-def _codes(column: pd.Series, others: pd.Index | None) -> pd.Index:
-    codes = pd.Index(column.unique()).astype("str")
+def _codes(listed: Any, others: pd.Index | None) -> pd.Index:
+    codes = pd.Index(listed).astype("str")
     return (codes if others is None else codes.append(others).unique()).sort_values().rename(None)

@@ -24,7 +24,7 @@ from tillroll.warehouse.pieces import Pieces
 
 Memory = TypeVar("Memory")
 LOOK_AHEAD = 2  # a month's edits and imputations hear the returns of so many later months
-LONGEST = 1_500_000  # unit-months of a stretch, which bound its memory
+LONGEST = 2_200_000  # unit-months of a stretch, which bound its memory
 OLDEST = 3  # releases back, whose settled months are looked for
 
 

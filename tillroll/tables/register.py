@@ -99,17 +99,23 @@ class Register:
         numbers[numbers < 0] = np.arange(len(listed), len(self.firm_ids))
         self._sampled = pd.Series(numbers, sampled)
         self.in_panel = positions(self.firm_ids, run.known("panel_firms").firm_id) >= 0
+        self._log_payroll: dict[tuple[pd.Period, pd.Period], Floats] = {}
 
     def log_payroll(self, month: pd.Period) -> Floats:
         """For each row, its store's mean over the editions from a while before the month's base up to the month."""
-        edition, (oldest, newest) = self.rows.edition.to_numpy(float), self.outline.window(month)
-        payroll = np.where((edition > newest.ordinal) | (edition < oldest.ordinal), np.nan, self.rows.payroll)
-        age = np.nan_to_num(newest.ordinal - edition)
-        return mean_log_payroll(payroll.astype(float), age, self.rows.index.to_numpy(), self.rows.i.to_numpy())
+        oldest, newest = window = self.outline.window(month)
+        if window not in self._log_payroll:
+            edition = self.rows.edition.to_numpy()
+            payroll = np.where((edition > newest.ordinal) | (edition < oldest.ordinal), np.nan, self.rows.payroll)
+            age, store, i = np.nan_to_num(newest.ordinal - edition), self.rows.index.to_numpy(), self.rows.i.to_numpy()
+            self._log_payroll[window] = mean_log_payroll(payroll.astype(float), age.astype(float), store, i).astype(
+                np.float32
+            )
+        return self._log_payroll[window]
 
     def stores(self, month: pd.Period, log_payroll: Floats) -> pd.DataFrame:
         """Those that are `open` in the month, and those that are `unsettled` because they opened or closed lately."""
-        rows, now = self.rows.assign(log_payroll=log_payroll.astype(np.float32)), month.ordinal
+        rows, now = self.rows.assign(log_payroll=log_payroll), month.ordinal
         listed = rows.edition.isna() | (rows.edition == (self.outline.edition(month) or month).ordinal)
         rows = rows[listed & ~(rows.opened > now) & ~(rows.closed < now - SETTLING)]
         rows = rows[~rows.index.duplicated()]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.errors import Refusal
+from tillroll.memory import release_memory
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.state.cells import Cell
 from tillroll.methods.state.sizing import Pair, sized, units_of
@@ -152,6 +153,8 @@ class Layouts:
             for code, (cell, own) in self._cells(listed, month).items():
                 pairs[code].append(cell)
                 edits[code, month.month] = own
+            del listed
+            release_memory()
         layouts = {}
         for pair in sized([pair for pair in pairs.values() if pair], best=self.run.settings.state.method == "best"):
             code, firms = pair[0].code, pd.unique(np.concatenate([cell.stores.firm for cell in pair]))

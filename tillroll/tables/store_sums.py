@@ -9,6 +9,7 @@ import pandas as pd
 
 from tillroll.engines.stan import Engine
 from tillroll.errors import Refusal
+from tillroll.memory import release_memory
 from tillroll.methods.common import Floats, derive_seed
 from tillroll.methods.state.cells import Cell, Part, area_sums
 from tillroll.methods.state.model import StoreModel, can_be_fitted, fit_stores, icar_basis
@@ -60,7 +61,11 @@ class StoreSums:
 
     def of(self, spans: Sequence[Sequence[Month]]) -> Rows:
         """The rows of each month and, if it has one, its base."""
-        return _stacked(self.run.compute(self._made, [job for span in spans for job in self._jobs(span)], "areas"))
+        parts = []
+        for own in [[span] for span in spans] if self.layouts.outline.is_vast else [spans]:  # there is room for one
+            parts += self.run.compute(self._made, [job for span in own for job in self._jobs(span)], "areas")
+            release_memory()
+        return _stacked(parts)
 
     def _jobs(self, span: Sequence[Month]) -> Iterator[Job]:
         key, values = self.layouts.key(span), [own.by_industry() for own in span]

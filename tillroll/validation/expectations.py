@@ -26,6 +26,7 @@ from tillroll.schemas.suites import BROKEN, FAULT, Check, suite
 from tillroll.validation.data_docs import STYLE
 
 TOGETHER = 50_000  # rows
+AT_ONCE = 4_000_000  # rows. The library needs a hundred bytes for each, so a longer file goes through it in parts.
 VIEW = DefaultJinjaPageView()  # which compiles its templates once
 
 
@@ -82,20 +83,27 @@ class Validator:
         found: dict[int, pd.DataFrame] = {}
         for batch in batches.values():
             found |= zip(batch, self._batch_faults([files[number] for number in batch]), strict=True)
-            release_memory()
         return [found[number] for number in range(len(files))]
 
     def _batch_faults(self, files: Sequence[File]) -> list[pd.DataFrame]:
         dataset, name = files[0].dataset, files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
         sizes = [len(file.parsed.rows) for file in files]
         rows = pd.concat([file.parsed.rows for file in files], ignore_index=True)
-        rows["file"] = np.repeat(range(len(files)), sizes)
+        own = rows["file"] = np.repeat(np.arange(len(files), dtype=np.int32), sizes)
         unreadable = pd.concat([file.parsed.unreadable for file in files], ignore_index=True)
-        faults, page = self._validate(name, dataset, *suite(dataset, rows, unreadable, files[0].known))
-        self.pages |= {file.name: page for file in files}
+        table, checks = suite(dataset, rows, unreadable, files[0].known)
+        del rows, unreadable
+        found = []
+        for first in range(0, len(table) or 1, AT_ONCE):
+            part = f", part {first // AT_ONCE + 1}" * (len(table) > AT_ONCE)
+            faults, page = self._validate(name + part, dataset, table.iloc[first : first + AT_ONCE], checks)
+            self.pages |= {file.name + part: page for file in files}
+            found.append(faults)
+            release_memory()
+        faults = pd.concat([own for own in found if len(own)] or found[:1], ignore_index=True)
         if len(files) == 1:
             return [faults]
-        own = np.repeat(range(len(files)), sizes)[faults.row.to_numpy(int)]
+        own = own[faults.row.to_numpy(int)]
         faults["row"] -= (np.cumsum(sizes) - sizes)[own]
         return [faults[own == number] for number in range(len(files))]
 
@@ -115,11 +123,11 @@ class Validator:
                 f"The validator itself failed on {name} ({type(error).__name__}). That is no verdict on the file, and "
                 "nothing was stored. Run again; if it fails again, reinstall Tillroll with its constraints.txt."
             ) from None
-        faults, broken = [], table[BROKEN].to_numpy()
+        faults, broken = [], table[BROKEN]
         for outcome in sorted(result.results, key=lambda outcome: outcome.expectation_config.meta["check"]):
             check = checks[outcome.expectation_config.meta["check"]]
             for row in [] if outcome.success else outcome.result.get("unexpected_index_list") or [-1]:
-                fault = check.faults[broken[row] - 1 if check.arguments.get("column") == BROKEN else 0]
+                fault = check.faults[broken.at[row] - 1 if check.arguments.get("column") == BROKEN else 0]
                 faults.append((row, *vars(fault).values()))
         return pd.DataFrame(faults, columns=FAULT).drop_duplicates("row").sort_values("row"), self._page(name, result)
 

@@ -17,6 +17,7 @@ from tillroll.warehouse.migrations import migrate, stored_format
 from tillroll.warehouse.store import CONFIG, Session, Warehouse, wait_for_lock
 
 MANY = 50_000  # rows
+MEMORY = "900MB"  # less than the warehouse has, since the delivery itself is in memory too
 RAW = ["raw_files", "raw_withdrawals", "raw_quarantine", "raw_doubts", *(f"raw_{name}" for name in DATASETS)]
 
 
@@ -70,7 +71,7 @@ def staging(warehouse: Warehouse) -> Iterator[Staging]:
     """Opens the warehouse for reading only, and does not create one that is not there."""
     with (
         TemporaryDirectory(prefix="staging") as spill,
-        duckdb.connect(config=CONFIG | {"temp_directory": spill}) as connection,
+        duckdb.connect(config=CONFIG | {"temp_directory": spill, "memory_limit": MEMORY}) as connection,
     ):
         connection.execute("SET enable_progress_bar = false")
         stored: list[tuple[str]] = []

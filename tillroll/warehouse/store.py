@@ -27,7 +27,7 @@ LOCK_WAIT_SECONDS = 600
 CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
-    "memory_limit": "1500MB",
+    "memory_limit": "1250MB",
     "checkpoint_threshold": "1GB",  # so a run's log is folded into the file once, when it is closed
     "max_vacuum_tasks": 0,  # replacing the open months would otherwise rewrite the rows that are stored with them
     "arrow_large_buffer_size": True,  # the kind of text that pandas keeps

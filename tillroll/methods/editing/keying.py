@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tillroll.methods.common import Bools, Floats, Ints, group_medians, group_sums, lower_median
+from tillroll.methods.common import Bools, Floats, Ints, group_medians, group_sums, lower_median, sorted_within
 
 CLEAR = 200  # this many times the expected value is nearer a keying error than any true change
 SUSPECT = 20  # this many times is enough when the value also ends in 000, which its kind seldom does
@@ -62,8 +62,7 @@ def _lower_quantiles(values: Floats, group: Ints, shares: tuple[float, ...]) -> 
 
     A quantile is its lower neighbour, so that one wrong value cannot raise the mark that it is measured against.
     """
-    order = np.argsort(values)
-    ranked = values[order[np.argsort(group[order].astype(np.min_scalar_type(group.max())), kind="stable")]]
+    ranked = sorted_within(group, values)
     sizes, known = np.bincount(group), np.bincount(group, np.isfinite(values))
     places = sizes.cumsum() - sizes + (np.outer(shares, known - 1)).astype(int)
     return np.where(known > 1, ranked[places], np.nan)[:, group]
