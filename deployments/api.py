@@ -98,7 +98,7 @@ async def _serve(port: int) -> None:
         settings = get_current_settings()
         await _migrate(settings)
         # Routes are built when they are first searched, so with these in front a run has few of the others built.
-        api.API_ROUTERS = tuple(sorted(api.API_ROUTERS, key=lambda router: router.prefix not in OF_A_RUN))  # type: ignore[assignment]
+        api.API_ROUTERS = tuple(sorted(api.API_ROUTERS, key=lambda router: router.prefix not in OF_A_RUN))
         guarded = SameOrigin(Patient(api.create_app()), allowed_origins(settings, port))
         server = uvicorn.Server(uvicorn.Config(guarded, host=HOST, port=port, log_level="warning"))
         serving = asyncio.create_task(server.serve())

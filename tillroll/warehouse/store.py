@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import duckdb
 import pandas as pd
@@ -20,7 +20,7 @@ from tillroll.warehouse.migrations import SQL, migrate
 from tillroll.warehouse.pieces import Pieces
 from tillroll.warehouse.spells import joined, revised
 
-Rows = pd.DataFrame | pa.Table | Pieces
+Rows: TypeAlias = pd.DataFrame | pa.Table | Pieces
 
 LOCK_WAIT_SECONDS = 600
 # No extension is ever downloaded. Work that needs more memory than this spills to disk.
