@@ -142,3 +142,16 @@ def test_industries_share_the_error_of_their_forecasts_as_far_as_they_have_in_th
     errors = link_errors(deck, nothing, nothing > 0, np.ones((industries, 4000)), 0, correlation, randoms)
     assert np.corrcoef(errors)[np.triu_indices(industries, 1)].mean() == pytest.approx(correlation, abs=0.02)
     assert errors.var(axis=1) == pytest.approx(deck.industry_variance * (deck.expected / deck.previous) ** 2, rel=0.1)
+
+
+def test_a_merger_with_a_firm_that_was_out_of_the_sample_for_a_while(tmp_path):
+    """The two have no joint value in those months, so the study of them goes without the successor."""
+    folder = write_survey(tmp_path, months=12)
+    sample = pd.read_csv(folder / "inbox/sample.csv", dtype=str).set_index("unit_id")
+    back = sample.loc[["unit-01-1"]].assign(first_month="2022-02", last_month="2022-04")
+    sample.loc["unit-01-1", "last_month"] = "2021-11"
+    pd.concat([sample, back]).to_csv(folder / "inbox/sample.csv")
+    (folder / "inbox/successions.csv").write_text("unit_id,successor_id,month\nunit-01-1,unit-01-0,2022-05\n")
+    run = release(folder, through="advance")[0]
+    assert np.isfinite(run.read("core_advance_choices").filter(like="mae_")).all(axis=None)
+    assert run.read("core_advance").link.between(0.7, 1.3).all()

@@ -141,7 +141,9 @@ class History:
         return ratio(self.levels, self.level_forecasts)[:, max(month - RECORD, 0) : month] - 1
 
     def deck_rows(self, month: int) -> Ints:
-        return np.flatnonzero(np.isfinite(self.advance_weight[:, month] + self.values[:, month - 1]))
+        """A successor has no value in a past month in which a predecessor was out of the sample."""
+        known = np.isfinite(self.values[:, month]) | (month == len(self.months) - 1)
+        return np.flatnonzero(np.isfinite(self.advance_weight[:, month] + self.values[:, month - 1]) & known)
 
     def deck(self, month: int) -> Deck:
         rows = self.deck_rows(month)
