@@ -14,8 +14,6 @@ from tillroll.schemas.settings import load_settings
 from tillroll.schemas.settings.operation import Operation
 from tillroll.startup import lasting_objects
 
-LARGE = 100_000_000  # bytes of a warehouse in which even one override is worth starting the workers
-
 
 def _prepare_for_data(operation: Operation) -> None:
     start_workers(operation)
@@ -30,8 +28,6 @@ class EarlyReading:
         settings = load_settings(folder)
         with ThreadPoolExecutor(1) as beside:  # Arrow reads the files, and leaves Python free for this
             delivery = read_inbox(folder, settings, lambda: beside.submit(_prepare_for_data, settings.operation))
-        if delivery and sum(path.stat().st_size for path in folder.glob("warehouse.duckdb")) > LARGE:
-            start_workers(settings.operation)
         self._delivery: list[Delivered] | None = delivery
         self.seconds = time.perf_counter() - start
 

@@ -57,11 +57,14 @@ def suite(
     Rules that span columns or need long lists of codes share one expectation, on the column `BROKEN`. That keeps the
     lists out of the Data Docs, and saves the tenth of a second that each expectation costs.
     """
-    rules = list(_rules(dataset, rows, unreadable, known))
-    table = {BROKEN: np.select([~holds for holds, _ in rules], np.arange(1, len(rules) + 1, dtype=np.int8), 0)}
-    legend = "; ".join(f"{number}: {own.column_name}, {own.cause}" for number, (_, own) in enumerate(rules, 1))
+    table: dict[str, Any] = {BROKEN: np.zeros(len(rows), np.int8)}
+    faults = []
+    for holds, fault in _rules(dataset, rows, unreadable, known):
+        faults.append(fault)
+        table[BROKEN][~holds.to_numpy() & (table[BROKEN] == 0)] = len(faults)
+    legend = "; ".join(f"{number}: {own.column_name}, {own.cause}" for number, own in enumerate(faults, 1))
     unbroken = {"column": BROKEN, "value_set": [0], "description": f"No row has these faults. {legend}."}
-    checks = [Check("has rows", [EMPTY], {"min_value": 1}), Check("among", [fault for _, fault in rules], unbroken)]
+    checks = [Check("has rows", [EMPTY], {"min_value": 1}), Check("among", faults, unbroken)]
     for column in (column for column in dataset.columns if column.name in rows):
         name, own = column.name, list[Check]()
         if not (column.optional or column.blanks) or (dataset.name, name) == ("sample", "first_month"):
@@ -77,7 +80,7 @@ def suite(
             plain = rows[name].dtype == "str" and not column.choices
             table[name] = np.where(rows[name].notna(), np.float32(1), np.nan) if plain else rows[name].array
             checks += own
-    return pd.DataFrame(table), checks
+    return pd.DataFrame(table, copy=False), checks
 
 
 def plainly_sound(table: pd.DataFrame, checks: list[Check]) -> bool:

@@ -86,26 +86,26 @@ class Validator:
         return [found[number] for number in range(len(files))]
 
     def _batch_faults(self, files: Sequence[File]) -> list[pd.DataFrame]:
-        dataset, name = files[0].dataset, files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
+        if len(files) == 1:
+            return [self._faults(files, files[0].parsed.rows, files[0].parsed.unreadable)]
         sizes = [len(file.parsed.rows) for file in files]
-        rows = pd.concat([file.parsed.rows for file in files], ignore_index=True)
-        own = rows["file"] = np.repeat(np.arange(len(files), dtype=np.int32), sizes)
-        unreadable = pd.concat([file.parsed.unreadable for file in files], ignore_index=True)
+        owner = np.repeat(range(len(files)), sizes)
+        rows = pd.concat([file.parsed.rows for file in files], ignore_index=True).assign(file=owner)
+        faults = self._faults(files, rows, pd.concat([file.parsed.unreadable for file in files], ignore_index=True))
+        own = owner[faults.row.to_numpy(int)]
+        faults["row"] -= (np.cumsum(sizes) - sizes)[own]
+        return [faults[own == number] for number in range(len(files))]
+
+    def _faults(self, files: Sequence[File], rows: pd.DataFrame, unreadable: pd.DataFrame) -> pd.DataFrame:
+        dataset, name, found = files[0].dataset, files[0].name + f" and {len(files) - 1} more" * (len(files) > 1), []
         table, checks = suite(dataset, rows, unreadable, files[0].known)
-        del rows, unreadable
-        found = []
         for first in range(0, len(table) or 1, AT_ONCE):
+            release_memory()
             part = f", part {first // AT_ONCE + 1}" * (len(table) > AT_ONCE)
             faults, page = self._validate(name + part, dataset, table.iloc[first : first + AT_ONCE], checks)
             self.pages |= {file.name + part: page for file in files}
             found.append(faults)
-            release_memory()
-        faults = pd.concat([own for own in found if len(own)] or found[:1], ignore_index=True)
-        if len(files) == 1:
-            return [faults]
-        own = own[faults.row.to_numpy(int)]
-        faults["row"] -= (np.cumsum(sizes) - sizes)[own]
-        return [faults[own == number] for number in range(len(files))]
+        return pd.concat([own for own in found if len(own)] or found[:1], ignore_index=True)
 
     def _validate(
         self, name: str, dataset: Dataset, table: pd.DataFrame, checks: list[Check]
