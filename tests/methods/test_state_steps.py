@@ -7,7 +7,10 @@ import pytest
 from tests.surveys import release, write_survey
 from tillroll.publishing.page import render
 from tillroll.publishing.report.state import section
+from tillroll.runtime.context import Context
+from tillroll.tables import register
 from tillroll.tables.reporters import links
+from tillroll.tasks.impute_stores import impute_stores
 
 MONTHS = pd.period_range(end="2022-05", periods=15, freq="M").astype(str)
 OWN_AREAS = {"03-0": "merged", "03-1": "merged", "03-2": "moved", "04-0": "misfiled", "04-1": "refunds"}
@@ -58,6 +61,14 @@ def run(tmp_path_factory):
     run = release(folder, through="composite")[0]
     assert set(may.month) & set(run.read("core_store_fits").month) == {"2022-04", "2021-04"}
     return run
+
+
+def test_a_vast_register_is_laid_out_month_by_month_to_the_same_sums(run, monkeypatch):
+    kept = run.query("FROM core_stores ORDER BY industry, month, area")
+    monkeypatch.setattr(register, "VAST", 0)
+    monkeypatch.setattr(Context, "_must_redo", lambda context, code: True)
+    again = impute_stores.function(Context(run))["core_stores"].sort_values(["industry", "month", "area"])
+    assert np.allclose(again[["known", "free"]], kept[["known", "free"]])
 
 
 @pytest.fixture(scope="module")

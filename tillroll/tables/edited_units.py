@@ -160,14 +160,8 @@ def _outline(run: Context) -> tuple[Roll, Days, bool]:
     candidates = (month for month in months if str(month) in delivered)
 
     def answered(month: pd.Period) -> bool:
-        return bool(
-            (
-                positions(
-                    run.known_by_month("returns", [month], ordered=False).dropna(subset="sales").unit_id, sample.unit_id
-                )
-                >= 0
-            ).any()
-        )
+        returns = run.known_by_month("returns", [month], ordered=False).dropna(subset="sales")
+        return bool((positions(returns.unit_id, sample.unit_id) >= 0).any())
 
     roll = Roll.of(sample, months[months >= next(filter(answered, candidates), months[0])])
     return roll, trading_days(run, roll), has_long_periods(run)
