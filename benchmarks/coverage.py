@@ -9,7 +9,6 @@ Each sample has its own random walk of prices, because the model error is an ave
 
 import sys
 from dataclasses import replace
-from functools import cache
 
 import loky
 import numpy as np
@@ -31,7 +30,6 @@ SEASON = 1 + 0.15 * np.sin(MONTHS.month.to_numpy() * np.pi / 6)
 PRICE_SEASON = 1 + 0.02 * np.cos(MONTHS.month.to_numpy() * np.pi / 3)
 
 
-@cache
 def population() -> Floats:
     """Firms x months, the largest first. Each drifts and has noise of its own, and all share an irregular."""
     random, shape = np.random.default_rng(1), (sum(size for size, _ in STRATA), len(MONTHS))
