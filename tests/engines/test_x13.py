@@ -82,3 +82,10 @@ def test_output_parsers_give_a_value_or_their_own_error(text):
     with suppress(x13.X13Error):
         assert np.isfinite(x13.parse_table(text)).all()
     assert isinstance(x13.Output({}, x13.parse_diagnostics(f"aicc:{text}")).number("aicc"), float)
+
+
+def test_a_table_that_ends_in_the_middle_of_a_row_is_not_read():
+    whole = "date\ts.d11\n------\t------\n202201\t+0.1E+03\n202202\t+0.2E+03\n"
+    assert x13.parse_table(whole).tolist() == [100, 200]
+    with pytest.raises(x13.X13Error, match="cannot be read"):
+        x13.parse_table(whole + "202203")

@@ -86,6 +86,8 @@ def parse_table(text: str) -> NDArray[np.float64]:
         values = np.array(body.split()[1 :: heading.count("\t") + 1], dtype=float)
     except (IndexError, ValueError):
         raise X13Error("X-13 wrote a table that cannot be read") from None
+    if len(values) != len(body.splitlines()):
+        raise X13Error("X-13 wrote a table that cannot be read")
     if not len(values) or not np.isfinite(values).all():
         raise X13Error("X-13 wrote an empty or undefined table")
     return values

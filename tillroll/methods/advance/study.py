@@ -117,7 +117,7 @@ def choose_policy(errors: pd.DataFrame) -> tuple[str, str]:
     names, table = list(errors.columns), errors.to_numpy(float)
     for end in range(WINDOW, len(errors) + 1):
         recent = dict(zip(names, table[end - WINDOW : end].T, strict=True))
-        mean = {name: own.mean() for name, own in recent.items()}
+        mean = {name: np.nanmean(own) for name, own in recent.items()}
         best = min(names, key=mean.__getitem__)
         if mean[best] < MARGIN * mean[policy] and (recent[best] < recent[policy]).mean() >= WINS:
             gain, last = 1 - mean[best] / mean[policy], errors.index[end - 1]
