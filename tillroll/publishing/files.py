@@ -67,9 +67,8 @@ def _numbers(column: pd.Series, missing: str) -> pa.Array:
     plain = np.where(ordinary, values, 0)
     scale = 10 ** (DIGITS - 1 - np.floor(np.log10(np.abs(np.where(ordinary, values, 1)))).astype(np.int64))
     whole = np.rint(plain * scale)
-    odd = (~ordinary & ~np.isnan(values) & ((values != 0) | np.signbit(values))) | (
-        np.abs(plain * scale - whole) > 0.499
-    )
+    plain_zero, near_tie = (values == 0) & ~np.signbit(values), np.abs(plain * scale - whole) > 0.499
+    odd = ~(ordinary | plain_zero | np.isnan(values)) | near_tie
     texts = pa.array(whole / scale, mask=np.isnan(values)).cast(pa.string()).fill_null(missing)
     return pc.replace_with_mask(texts, odd, pa.array([f"{v:.{DIGITS}g}" for v in values[odd].tolist()], pa.string()))
 

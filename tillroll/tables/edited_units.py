@@ -72,7 +72,7 @@ def edited_units(run: Context) -> tuple[Tables, SoFar]:
 
     months = list(roll.months.astype(str))
     tables, found = in_stretches(run, editor.edited, months, rows=int(roll.holds.sum()), writes=BY_MONTH, also=also)
-    return {**tables, "core_late": late_returns(run, roll, days, overrides)}, found
+    return {**tables, "core_late": late_returns(run, roll, days, overrides, sources)}, found
 
 
 @dataclass

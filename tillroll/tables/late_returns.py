@@ -10,15 +10,17 @@ from tillroll.methods.sampling.samples import Roll
 from tillroll.runtime.context import Context, Job
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tables.calendar_months import calendar_factors
-from tillroll.tables.edit_sources import SOURCES
 from tillroll.warehouse import cutoff_table, dataset_sql, known_at_cutoffs_sql
 
 KEY = ["unit_id", "month"]
 
 
-def late_returns(run: Context, roll: Roll, days: Days, overrides: pd.DataFrame) -> pd.DataFrame:
-    """The rows of `core_late`: those of units that were due, and on which no analyst has decided."""
-    job = Job(TOTAL, {"run": run, "roll": roll, "days": days}, run.sources(*SOURCES))
+def late_returns(run: Context, roll: Roll, days: Days, overrides: pd.DataFrame, sources: str) -> pd.DataFrame:
+    """The rows of `core_late`: those of units that were due, and on which no analyst has decided.
+
+    `sources` stands for the datasets of the edit step.
+    """
+    job = Job(TOTAL, {"run": run, "roll": roll, "days": days}, sources)
     (late,), decided = run.compute(_late, [job], "late returns"), overrides[overrides.action != "confirm"]
     return late[~pd.MultiIndex.from_frame(late[KEY]).isin(pd.MultiIndex.from_frame(decided[KEY]))]
 
