@@ -1,7 +1,6 @@
 """Readies a process to call the flows."""
 
 import os
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -9,9 +8,6 @@ from pathlib import Path
 
 from tillroll.deployments.server import greet, prefect_server
 from tillroll.startup import lasting_objects
-
-# Steps run in threads. One that comes back from NumPy or DuckDB waits this long for Python, where the default is 5 ms.
-SWITCH_SECONDS = 0.0005
 
 
 @contextmanager
@@ -26,7 +22,6 @@ def flow_server(
             import_module("tillroll.flows.monthly")
         meanwhile()
 
-    sys.setswitchinterval(SWITCH_SECONDS)
     given = os.environ.get("PREFECT_API_URL")
     with prefect_server(home, meanwhile=prepare) as address:
         from prefect.events.worker import EventsWorker

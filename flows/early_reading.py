@@ -2,11 +2,13 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 
+from tillroll.cache import Cache
 from tillroll.intake.newest import newest_month
 from tillroll.intake.reading import Delivered, read_inbox
 from tillroll.runtime.workers import start_workers
@@ -27,7 +29,8 @@ class EarlyReading:
         self._state = self._survey_state()
         settings = load_settings(folder)
         with ThreadPoolExecutor(1) as beside:  # Arrow reads the files, and leaves Python free for this
-            delivery = read_inbox(folder, settings, lambda: beside.submit(_prepare_for_data, settings.operation))
+            prepare = cache(partial(beside.submit, _prepare_for_data, settings.operation))
+            delivery = read_inbox(folder, settings, Cache.of(folder), prepare)
         self._delivery: list[Delivered] | None = delivery
         self.seconds = time.perf_counter() - start
 

@@ -1,6 +1,7 @@
 """The flows: one release, the scheduled release, a backfill and a rerun."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from contextvars import ContextVar
 from datetime import date
 from pathlib import Path
@@ -14,14 +15,12 @@ from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture, wait
 from prefect.runtime import flow_run
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from tillroll.errors import MONTH_PATTERN, Refusal
-from tillroll.flows.early_reading import EarlyReading
 from tillroll.flows.order import STEPS, graph
-from tillroll.record.disk import confidential
+from tillroll.flows.turn import EARLY, HeadStart, run_of, turn
 from tillroll.runtime.ahead import Ahead
-from tillroll.runtime.attend import Reporter, attended, plain_errors
+from tillroll.runtime.attend import plain_errors
 from tillroll.runtime.run import Fresh, Run
 from tillroll.schemas.settings import load_settings
 from tillroll.served import require_served
@@ -35,17 +34,19 @@ TaskName = Literal[STEPS]  # type: ignore[valid-type]
 terminal: ContextVar[tuple[Callable[[str], object], Callable[[str], object]] | None] = ContextVar(
     "terminal", default=None
 )
-# What a command has read of the inbox already. It is no parameter, because returns never pass through Prefect.
-read_early: ContextVar[EarlyReading | None] = ContextVar("read_early", default=None)
+# The run that a command has begun already. It is no parameter, because returns never pass through Prefect.
+head_start: ContextVar[HeadStart | None] = ContextVar("head_start", default=None)
 
 
-def _submit(run: Run, name: str, ahead: Ahead, parents: list[PrefectFuture[Any]]) -> PrefectFuture[Any]:
+def _submit(
+    run: Run, name: str, ahead: Ahead, begun: HeadStart | None, parents: list[PrefectFuture[Any]]
+) -> PrefectFuture[Any]:
     """The task takes no parameters: returns pass through the warehouse and never through Prefect."""
 
     def work() -> Any:
         with plain_errors(run, name):
             ahead.before(step := graph().steps[name])
-            result = step(run)
+            result = begun.join(name) if begun and name in EARLY else step(run)
             ahead.after(step)
             return result
 
@@ -53,13 +54,12 @@ def _submit(run: Run, name: str, ahead: Ahead, parents: list[PrefectFuture[Any]]
     return own.submit(wait_for=parents, return_state=False)
 
 
-def _run_graph(run: Run) -> Published:
+def _run_graph(run: Run, begun: HeadStart | None) -> Published:
     """Each step starts when those that it reads from have ended. A failure stops only the steps that need it."""
     futures: dict[str, PrefectFuture[Any]] = {}
-    # One thread of linear algebra, so that the last bits of a figure do not depend on what runs beside it.
-    with threadpool_limits(1), Ahead(run, graph().steps.values()) as ahead:
+    with Ahead(run, graph().steps.values()) as ahead:
         for name in STEPS:
-            futures[name] = _submit(run, name, ahead, [futures[parent] for parent in graph().parents(name)])
+            futures[name] = _submit(run, name, ahead, begun, [futures[parent] for parent in graph().parents(name)])
         wait(list(futures.values()))
     return [future.result() for future in futures.values()][-1]
 
@@ -77,21 +77,16 @@ def release(
     require_served(folder)
     logger = get_run_logger()
     show, say = terminal.get() or (logger.debug, logger.warning)
-    observer = Reporter(Path(folder), month, show, lambda level, text: get_run_logger().log(level, "%s", text))
-    redone = Fresh(fresh, industry) if fresh else None
-    run = Run.of(Path(folder), month, as_of, fresh=redone, observer=observer, reopen=reopen.strip())
+    begun, redone = head_start.get(), Fresh(fresh, industry) if fresh else None
+    run = begun.run if begun else run_of(Path(folder), month, as_of, show, fresh=redone, reopen=reopen.strip())
     if (
         industry
         and run.settings.industries
         and industry not in {"total", *run.settings.industries, *run.settings.aggregates}
     ):
         raise Refusal(f"There is no industry {industry!r}. Choose from: {', '.join(run.settings.industries)}.")
-    with confidential(run.folder), attended(run, say), run.warehouse.lingering():
-        dated = Run.of(run.folder, month, as_of)  # the record may have changed while this run waited its turn
-        run.as_of, run.published = dated.as_of, dated.published
-        if early := read_early.get():
-            run.delivery, run.seconds["ingest"] = early.take(), early.seconds
-        published = _run_graph(run)
+    with nullcontext() if begun else turn(run, as_of, say):
+        published = _run_graph(run, begun)
         tables = {
             "headline": published.summary,
             "validation": run.read("core_notes", "step, level, industry, text"),

@@ -4,7 +4,7 @@ import pandas as pd
 
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
-from tillroll.tables.daily import daily_series, described, fit_ahead, fit_all, frozen_regressors
+from tillroll.tables.daily import chosen_holidays, daily_series, described, fit_ahead, fit_all, frozen_regressors
 
 
 @step(
@@ -19,7 +19,7 @@ def daily(run: Context) -> Tables:
         run.note("There is no daily dataset, so no daily model is fitted.", "skipped")
         return {}
     settings = run.settings.daily
-    holidays = settings.chosen(run.settings.calendar.country)
+    holidays = chosen_holidays(run)
     fits = fit_all(run, current, holidays, "is not fitted")
     for name, fit in fits.items():
         in_levels = ["It has negative values, so it is fitted without logarithms."] * (fit.log != settings.log)

@@ -10,7 +10,7 @@ from tillroll.runtime.step import step
 @step("ingest", reads=[], writes=["delivery"], stored=False)
 def ingest(run: Context) -> None:
     if (delivery := run.run.delivery) is None:
-        delivery = run.run.delivery = read_inbox(run.folder, run.settings)
+        delivery = run.run.delivery = read_inbox(run.folder, run.settings, run.run.cache)
     run.reused = not delivery
     rows = Counter[str]()
     for file in delivery:

@@ -2,8 +2,6 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -18,6 +16,7 @@ from tillroll.record.site import refresh_site
 from tillroll.record.writing import newest_if_same, store_versions, write_version
 from tillroll.runtime.context import EVERYTHING, Context
 from tillroll.runtime.step import step
+from tillroll.runtime.workers import Beside
 from tillroll.tables import vintages
 from tillroll.tables.earlier_versions import shown_before
 from tillroll.tables.effects import kept_files
@@ -52,13 +51,13 @@ class Published:
 )
 def publish(run: Context) -> Published:
     start, read = time.perf_counter(), cache(partial(_table, run))
-    with run.run.warehouse.held(), ThreadPoolExecutor(3) as beside:
+    with run.run.warehouse.held(), Beside(3) as beside:
 
         def begun(function: Callable[..., T], *arguments: object) -> Callable[[], T]:
             """What only a new version needs. Where one is likely, it is begun now, on another core."""
-            call = partial(copy_context().run, function, *arguments)
-            return beside.submit(call).result if run.run.computed else call
+            return beside.submit(function, *arguments).result if run.run.computed else partial(function, *arguments)
 
+        _store_versions(run)
         figures = figures_of(run)
         compared = begun(vintages.compared, run, figures["national"])
         figures = marked(run, figures)
@@ -66,15 +65,14 @@ def publish(run: Context) -> Published:
         public = replace(public, notices=notices(run, public.national))
         tables = csv_tables(run, figures, public)
         public_files = begun(for_readers, run, public, list(tables))
-        files: Files = dict(zip(tables, beside.map(csv_bytes, tables.values()), strict=True))
+        staff_files = begun(for_staff, run, public, figures | {"units": tables["internal/units.csv"]}, read, compared)
+        files: Files = {name: csv_bytes(table) for name, table in tables.items()}
         manifest = manifest_of(run, public, files)
 
-        _store_versions(run)
         version = newest_if_same(run.folder, manifest)
         run.reused = version is not None
         if version is None:
-            files |= for_staff(run, public, figures | {"units": tables["internal/units.csv"]}, read, compared())
-            files |= kept_files(run) | public_files()
+            files |= kept_files(run) | staff_files() | public_files()
             version = write_version(run.folder, files, manifest | timings(run, time.perf_counter() - start))
             _store_versions(run)
         run.log(f"{version} stands, because the result is the same." if run.reused else f"Wrote {version}.")

@@ -1,5 +1,7 @@
 """Spells in the bootstrap, the composite estimator and calibration, against simulations with known truth."""
 
+from concurrent.futures import Future
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,9 +106,9 @@ def test_the_composite_has_smaller_errors_of_change_and_says_so():
         )
 
         def replicate(tasks, seed=seed, panel=panel):
-            return [
-                industry_replicates(task, ("S", "shops"), list(panel.months.astype(str)), 200, seed) for task in tasks
-            ]
+            months, done = list(panel.months.astype(str)), Future()
+            done.set_result([industry_replicates(task, ("S", "shops"), months, 200, seed) for task in tasks])
+            return done
 
         for keep, own in errors.items():
             totals = sample_totals(sample, [], replicate, keep=keep, smooth=False)

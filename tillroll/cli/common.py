@@ -73,10 +73,14 @@ def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] = 
         except TimeoutError:
             console.print(WAITING)
             stack.enter_context(lock)
-        stack.enter_context(flow_server(home, meanwhile, first=check_settings))
-        from tillroll.flows.monthly import terminal
 
-        terminal.set((show, lambda line: console.print(Text(line))))
+        def with_flows() -> None:
+            from tillroll.flows.monthly import terminal
+
+            terminal.set((show, lambda line: console.print(Text(line))))
+            meanwhile()
+
+        stack.enter_context(flow_server(home, with_flows, first=check_settings))
         yield
 
 

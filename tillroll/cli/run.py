@@ -1,7 +1,7 @@
 """`tillroll run`"""
 
 import shlex
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -41,23 +41,33 @@ def command(
 
 
 def release(folder: Path, month: object, *, as_of: date | None = None, reopen: str = "", verbose: bool = False) -> None:
-    early = []
-
-    def read() -> None:
+    def begin() -> None:
+        """While Prefect starts. If another run is at work, the flow will say so, and do all this in its turn."""
+        from tillroll.flows import monthly
         from tillroll.flows.early_reading import EarlyReading
+        from tillroll.flows.turn import HeadStart, run_of, turn
         from tillroll.locks import is_running
 
-        if month and is_running(folder):  # the run will say that it waits, and read the files in its turn
+        nonlocal month
+        if month and is_running(folder):
             return
-        # Given its month, the run can meet any fault in the files itself, and record it.
-        with suppress(Exception) if month else nullcontext():
-            early.append(EarlyReading(folder))
+        try:
+            early = EarlyReading(folder)
+        except Exception:
+            if month:  # the run will meet the fault itself, and record it
+                return
+            raise
+        month, (show, say) = month or early.newest_month(), monthly.terminal.get() or (print, print)
+        if not is_running(folder):
+            run = run_of(folder, str(month), as_of, show, reopen=reopen.strip())
+            begun.enter_context(turn(run, as_of, say))
+            run.delivery, run.seconds["ingest"] = early.take(), early.seconds
+            begun.callback(monthly.head_start.reset, monthly.head_start.set(begun.enter_context(HeadStart(run))))
 
-    with confidential(folder), flow_session(folder, verbose, read):
+    with confidential(folder), ExitStack() as begun, flow_session(folder, verbose, begin):
         from tillroll.flows import monthly
 
-        monthly.read_early.set(early[0] if early else None)
-        published = monthly.release(str(folder), str(month or early[0].newest_month()), as_of, reopen=reopen)
+        published = monthly.release(str(folder), str(month), as_of, reopen=reopen)
     conclude(folder, published)
 
 

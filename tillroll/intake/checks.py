@@ -1,6 +1,8 @@
 """Validates a delivery together with what is stored, and gathers what there is to store."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -11,15 +13,16 @@ from tillroll.intake.reading import Delivered, from_desk
 from tillroll.intake.refusing import SHOWN, listed, refuse
 from tillroll.intake.response import check_response, response
 from tillroll.intake.unused import CAUSES, note_unused, unused_rows
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.sampling.samples import OPEN, sample_spans
-from tillroll.runtime.context import Context, Job
+from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import encoding_warnings
 from tillroll.validation.design import design_faults
 from tillroll.warehouse import Session, dataset_sql, known_at_cutoffs_sql, sql
 from tillroll.warehouse.spells import joined
 from tillroll.warehouse.staging import staging
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,20 @@ def check_delivery(run: Context, delivery: list[Delivered], *, keep: bool = True
     with staging(run.run.warehouse) as stage:
         admission = Admission(run, stage)
         admission.admit(delivery)
-        ledger, sample = admission.ledger, _checked_sample(run, stage, keep)
+
+        def kept(function: Callable[..., T], label: str, sources: Iterable[str], **arguments: object) -> T:
+            arguments |= {"run": run, "stage": stage}
+            if not keep:
+                return function(**arguments)
+            return run.once(function, label, run.sources(*sources, staged=stage), **arguments)
+
+        ledger, sample = admission.ledger, kept(_checked_sample, "sample", ["sample"], keep=keep)
+        _note_takeovers(run, sample)
         _check_overrides(stage.located(DATASETS["overrides"], run.as_of), sample)
         counted = {}
         for count, label, sources in ((response, "response", ["returns"]), (unused_rows, "unused rows", list(CAUSES))):
             delivered = sorted({"sample", *sources} & {entry.dataset for entry in ledger.entries})
-            job = Job(TOTAL, {"run": run, "stage": stage, "sample": sample}, run.sources(*delivered, staged=stage))
-            counted[count] = run.compute(count, [job], label)[0] if keep else count(**job.arguments)
+            counted[count] = kept(count, label, delivered, sample=sample)
         check_response(run, stage, counted[response])
         tables = {
             "core_response": counted[response].drop(columns="arrived"),
@@ -71,15 +81,18 @@ def _checked_sample(run: Context, stage: Session, keep: bool) -> pd.DataFrame:
     def faults() -> list[str]:
         return list(design_faults(sample.drop(columns="month"), run.settings.validation.weight_tolerance))
 
-    refuse(run.compute(faults, [Job(TOTAL, {}, sample)], "design")[0] if keep else faults())
+    refuse(run.once(faults, "design", sample) if keep else faults())
+    return joined(sample)[DATASETS["sample"].names]
+
+
+def _note_takeovers(run: Context, sample: pd.DataFrame) -> None:
     spans = sample_spans(sample)
     for old, new in zip(spans, spans[1:], strict=False):
-        if old.last == OPEN and new.first < month:
+        if old.last == OPEN and new.first < str(run.month):
             run.note(
                 f"Sample {new.sample_id} cannot take over until every unit of sample {old.sample_id} has a last_month.",
                 "warning",
             )
-    return joined(sample)[DATASETS["sample"].names]
 
 
 def _check_overrides(overrides: pd.DataFrame, sample: pd.DataFrame) -> None:

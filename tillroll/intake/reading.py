@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tillroll.cache import Cache
 from tillroll.errors import Refusal
 from tillroll.intake.endings import Glimpse, open_figure, require_still
 from tillroll.intake.ledger import Entry, Ledger, as_stored, reading_of, under
@@ -55,16 +56,18 @@ class Delivered:
         return as_stored(self.entry.dataset)
 
 
-def read_inbox(folder: Path, settings: Settings, on_data: Callable[[], object] = tuple) -> list[Delivered]:
+def read_inbox(
+    folder: Path, settings: Settings, cache: Cache | None = None, on_data: Callable[[], object] = tuple
+) -> list[Delivered]:
     """What the warehouse has lost, and then the files that are new or changed, in the order in which to store them.
 
-    `on_data` is called before any files other than overrides are read.
+    It writes nothing but to the `cache`. `on_data` is called before any files other than overrides are read.
     """
     with staging(Warehouse(folder / "warehouse.duckdb")) as stored:
         ledger, codes = Ledger(folder, stored), _stored_codes(stored)
     glimpses = {name: Glimpse.of(ledger.inbox / name) for name in ledger.present}
     with ThreadPoolExecutor(READERS) as pool:
-        found = pool.map(file_hash, [own.path for own in glimpses.values()])
+        found = pool.map(cache.file_hash if cache else file_hash, [own.path for own in glimpses.values()])
         hashes = {name: own or "" for name, own in zip(glimpses, found, strict=True)}
         plan = replayed(ledger, hashes)
         restored = [Delivered(entry, glimpses.get(source), replayed=True) for entry, source in plan.entries]

@@ -72,6 +72,11 @@ def sorted_within(group: Ints, values: Floats) -> Floats:
     return ranked
 
 
+def row_squares(rows: Floats) -> Floats:
+    """The sum of squares of each."""
+    return np.einsum("ij,ij->i", rows, rows)
+
+
 def lower_median(values: Floats) -> Floats:
     """Of each row, leaving out NaN. Between a right value and one a thousand times larger, it takes the right one."""
     middle = np.maximum(np.isfinite(values).sum(axis=1) - 1, 0) // 2

@@ -131,4 +131,5 @@ class Panel:
 
 def _codes(listed: Any, others: pd.Index | None) -> pd.Index:
     codes = pd.Index(listed).astype("str")
-    return (codes if others is None else codes.append(others).unique()).sort_values().rename(None)
+    distinct = codes.array if others is None else codes.append(others).array.unique()
+    return pd.Index(distinct.take(distinct.argsort()))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tillroll.methods.common import Z90, Bools, Floats, Ints, members_of, month_labels
+from tillroll.methods.common import Z90, Bools, Floats, Ints, members_of, month_labels, row_squares
 from tillroll.methods.hierarchy import Hierarchy
 
 LAGS = {"mom": 1, "yoy": 12}
@@ -79,19 +79,23 @@ class Replicated:
         A change's error is linearised, because a replicate of its base may come close to zero.
         """
         errors, covered = self.errors, np.flatnonzero(self.covered)
-        rows, estimates, ses = [covered], [self.estimate[covered]], [np.linalg.norm(errors[covered], axis=1)]
+        rows, estimates, ses = [covered], [self.estimate[covered]], [_lengths(errors)[covered]]
         for lag in LAGS.values():
             now = lag + np.flatnonzero((self.estimate[:-lag] > 0) & (self.scope[:-lag] == self.scope[lag:]))
             base = self.estimate[now - lag]
             ratio = self.estimate[now] / base
             rows.append(now)
             estimates.append(100 * (ratio - 1))
-            ses.append(100 * np.linalg.norm(errors[now] - ratio[:, None] * errors[now - lag], axis=1) / base)
+            ses.append(100 * _lengths(errors[now] - ratio[:, None] * errors[now - lag]) / base)
         columns = {
             "month": month_labels(self.months).take(np.concatenate(rows)),
             "measure": np.repeat(["level", *LAGS], list(map(len, rows))),
         }
         return pd.DataFrame(columns | {"estimate": np.concatenate(estimates), "se": np.concatenate(ses)})
+
+
+def _lengths(rows: Floats) -> Floats:
+    return np.sqrt(row_squares(rows))
 
 
 def by_industry(table: pd.DataFrame) -> dict[str, Replicated]:

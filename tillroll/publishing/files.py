@@ -21,11 +21,10 @@ def csv_bytes(table: pd.DataFrame, missing: str = "") -> bytes:
     header = ",".join(_quoted(str(name)) for name in table.columns).encode() + b"\n"
     if table.empty:
         return header
-    *fields, last = (
-        _numbers(column, missing) if column.dtype.kind == "f" else _texts(column) for _, column in table.items()
-    )
-    lines = pc.binary_join_element_wise(*fields, pc.binary_join_element_wise(last, "", "\n"), ",")
-    return header + pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer().to_pybytes()
+    fields = (_numbers(column, missing) if column.dtype.kind == "f" else _texts(column) for _, column in table.items())
+    lines = pc.binary_join_element_wise(*fields, ",")
+    body = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer()
+    return b"".join([header, body, b"\n"])
 
 
 def csv_text(table: pd.DataFrame) -> str:

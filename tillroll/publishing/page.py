@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -12,9 +11,8 @@ from typing import Any, Literal
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from platformdirs import user_cache_path
 
-from tillroll.cache import Cache
+from tillroll.cache import kept_for_user
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -143,16 +141,14 @@ def templates() -> Environment:
 
 @cache
 def _vega() -> str:
-    """The script that draws charts. It takes seconds to bundle, so a copy is kept where the user has a cache."""
+    """The script that draws charts."""
+    return kept_for_user("charts", version("vl-convert-python"), _bundled)
+
+
+def _bundled() -> str:
     import vl_convert
 
-    kept, key = Cache(user_cache_path("tillroll")), f"charts-{version('vl-convert-python')}"
-    with suppress(KeyError):
-        return kept.load(key)
-    script = vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
-    with suppress(OSError):
-        kept.save(key, script)
-    return script
+    return vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
 
 
 def render(title: str, subtitle: str, blocks: Sequence[Block], *, contents: bool = True) -> str:

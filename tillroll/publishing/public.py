@@ -1,6 +1,6 @@
 """The figures that may be published. Every public file is made from this alone, so none can show more."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -48,6 +48,10 @@ class Public:
     tiles: pd.DataFrame | None = None
     geojson: dict[str, Any] | None = None
     _cells: dict[tuple[str, ...], dict[str, Cell]] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        """A worker is sent the figures, and not what has been worked out from them."""
+        return type(self), tuple(getattr(self, own.name) for own in fields(self) if own.init)
 
     @cached_property
     def rows(self) -> pd.DataFrame:

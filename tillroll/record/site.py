@@ -6,6 +6,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from tillroll.cache import Cache
 from tillroll.publishing.index_page import empty_page, index_page, withdrawn_page
 from tillroll.record import disk
 from tillroll.record.actions import now
@@ -33,7 +34,7 @@ def refresh_site(survey: Path, name: str) -> list[str]:
         for version in (own for own in versions if own.seen):
             if version.state == "withdrawn":
                 disk.write_file(new / str(version) / "index.html", withdrawn_page(name, version).encode())
-            elif not _place(version, site / str(version), new / str(version)):
+            elif not _place(version, site / str(version), new / str(version), Cache.of(survey)):
                 warnings.append(
                     f"releases/{version} is missing or altered, so it is not on the site. Bring the folder back from a "
                     "backup, or withdraw that version."
@@ -62,7 +63,7 @@ def _clear_strays(site: Path, aside: Path) -> list[str]:
     return [f"The site holds releases alone, so site/{path.name} was moved to {place}." for path in strays]
 
 
-def _place(version: Version, old: Path, new: Path) -> bool:
+def _place(version: Version, old: Path, new: Path, cache: Cache) -> bool:
     """Only files that are as they were written reach the site. One whose release has been deleted stays as it is."""
     files = public_files(version)
     if not files and old.is_dir():
@@ -71,7 +72,7 @@ def _place(version: Version, old: Path, new: Path) -> bool:
 
     def place(name: str, written: str) -> bool:
         (new / name).parent.mkdir(parents=True, exist_ok=True)
-        if disk.file_hash(old / name) == written:
+        if cache.file_hash(old / name) == written:
             _link(old / name, new / name)
         elif path := version.intact(f"public/{name}"):
             disk.write_file(new / name, path.read_bytes())

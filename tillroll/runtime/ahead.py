@@ -12,7 +12,7 @@ from tillroll.runtime.step import Step
 class Ahead(ThreadPoolExecutor):
     """Calls each step's `ahead`, in turn, once the industries are known. Its results reach the step by the cache.
 
-    It says nothing, and a failure is left for the step itself to meet.
+    After each step it also folds the warehouse's log. It says nothing, and a failure is left for a step to meet.
     """
 
     def __init__(self, run: Run, steps: Iterable[Step]) -> None:
@@ -30,3 +30,5 @@ class Ahead(ThreadPoolExecutor):
             for own in self._steps:
                 if own.ahead:
                     self._begun[own.name] = self.submit(own.ahead, Context(silent, own.name, own.reads))
+        if step.stored:
+            self.submit(self._run.warehouse.checkpoint)

@@ -87,7 +87,7 @@ class Context(Reader):
     ) -> None:
         self.run, self.step, self.declared, self.writes = run, step, declared, writes
         self.folder, self.settings, self.month, self.as_of = run.folder, run.settings, run.month, run.as_of
-        self.published, self.samples = run.published, run.samples
+        self.published = run.published
         self.notes: list[Note] = []
         self.reused = False
         self.engine_failed = False
@@ -114,6 +114,11 @@ class Context(Reader):
         if EVERYTHING not in self.declared and (stray := set(names) - set(self.declared)):
             raise Undeclared(f"step {self.step} reads {', '.join(sorted(stray))}, which it does not declare")
         return self.run.session()
+
+    @cached_property
+    def spells(self) -> pd.DataFrame:
+        """The sample as it is known. Several steps need it, and it takes time to work out."""
+        return self.once(self.known, "sample", self.standing("sample"), dataset="sample")
 
     def note(self, text: str, level: Level = "info", industry: str | None = None) -> None:
         """Says something in the report and the log; skips and warnings are printed too. Never give a unit's value."""
@@ -156,6 +161,10 @@ class Context(Reader):
         if len(pending) < len(jobs):
             self.log(f"{label.capitalize()}: {len(jobs) - len(pending)} of {len(jobs)} were kept from before.")
         return [results[name] for name in names]
+
+    def once(self, function: Callable[..., T], label: str, key: object, /, **arguments: Any) -> T:
+        """`compute`, for one job that has a key and is for the whole survey."""
+        return self.compute(function, [Job(TOTAL, arguments, key)], label)[0]
 
     def in_worker(self, function: Callable[..., T], **arguments: Any) -> T:
         """One call whose result is not kept, and whose Python would hold up the other threads of this process."""

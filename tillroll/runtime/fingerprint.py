@@ -98,6 +98,8 @@ def _parts(value: object) -> Iterator[bytes]:
         yield from _parts(list(value.items()))
     elif isinstance(value, set | frozenset):
         yield from _parts(sorted(value))
+    elif isinstance(value, tuple) and value and all(type(item) is date for item in value):  # a holiday has hundreds
+        yield repr([item.toordinal() for item in value]).encode()
     elif isinstance(value, list | tuple):
         yield str(len(value)).encode()
         for item in value:

@@ -28,7 +28,6 @@ class Reader(ABC):
     month: pd.Period
     as_of: date
     published: dict[str, date]  # the as-of dates of earlier releases that were not made as of their due date
-    samples: dict[tuple[date, str], pd.DataFrame]  # those read so far, by as-of date and content
 
     @abstractmethod
     def session(self, *names: str) -> AbstractContextManager[Session]:
@@ -63,11 +62,6 @@ class Reader(ABC):
     def known(self, dataset: str, as_of: date | None = None) -> pd.DataFrame:
         """A dataset as it stood on the as-of date. Where none was delivered, the preset's, if it has one."""
         with self.session(dataset) as session:
-            if dataset == "sample":  # most steps need it, and its spells take time to work out
-                key = as_of or self.as_of, session.history_digest(DATASETS[dataset])
-                if key not in self.samples:
-                    self.samples[key] = session.known(DATASETS[dataset], key[0])
-                return self.samples[key].copy(deep=False)
             rows = session.known(DATASETS[dataset], as_of or self.as_of)
         if rows.empty and self.settings.preset:
             default = preset_folder(self.settings.preset) / f"{dataset}.csv"

@@ -42,10 +42,9 @@ class Run(Reader):
     has_much_to_do: bool = False  # a step has settled months to work out, which an override alone does not cause
 
     def __post_init__(self) -> None:
-        self.warehouse, self.cache = Warehouse(self.folder / "warehouse.duckdb"), Cache(self.folder / ".cache")
+        self.warehouse, self.cache = Warehouse(self.folder / "warehouse.duckdb"), Cache.of(self.folder)
         earlier, calendar = published_as_of(self.folder, self.month).items(), self.settings.calendar
         self.published = {month: day for month, day in earlier if day != due_date(calendar, pd.Period(month, "M"))}
-        self.samples = {}
         x13_program.choose(self.settings.operation.x13)
 
     @classmethod

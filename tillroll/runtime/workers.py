@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cache, partial
@@ -40,6 +40,13 @@ class _Local:
 _local = _Local()
 _keeper = ThreadPoolExecutor(1)  # loky keeps a pool for each thread that asks, so one thread asks for all
 _only_core = threading.Lock()  # without workers, steps that run at once take turns at their calls
+
+
+class Beside(ThreadPoolExecutor):
+    """Threads that work for the step that starts them, and so write to its log."""
+
+    def submit(self, function: Callable[..., T], /, *arguments: Any, **named: Any) -> Future[T]:
+        return super().submit(copy_context().run, function, *arguments, **named)
 
 
 def call(function: Callable[..., T], arguments: Mapping[str, Any]) -> tuple[T, Spent]:
@@ -120,8 +127,8 @@ def run_beside(
     if len(calls) <= 1 or operation.workers == 1:
         yield from enumerate(function(**arguments) for arguments in calls)
         return
-    with ThreadPoolExecutor(2 * (operation.workers or loky.cpu_count())) as threads:
-        futures = {threads.submit(copy_context().run, partial(function, **own)): i for i, own in enumerate(calls)}
+    with Beside(2 * (operation.workers or loky.cpu_count())) as threads:
+        futures = {threads.submit(function, **own): i for i, own in enumerate(calls)}
         for future in as_completed(futures):
             yield futures[future], future.result()
 

@@ -72,7 +72,7 @@ def _last_run(levels: pd.Series) -> pd.Series:
 
 def _unforeseen(run: Context, panel: Panel) -> Bools:
     """Units x months: the unit came or went in the month, and its row arrived after that month's advance was due."""
-    spells, late = run.known("sample").dropna(subset="received"), np.zeros(panel.due.shape, dtype=bool)
+    spells, late = run.spells.dropna(subset="received"), np.zeros(panel.due.shape, dtype=bool)
     if spells.empty:
         return late
     due = pd.to_datetime([due_date(run.settings.calendar, month) for month in panel.months]).to_numpy()

@@ -21,6 +21,12 @@ def fit_or_cause(**arguments: Any) -> DailyFit | str:
         return str(error)
 
 
+def chosen_holidays(run: Context) -> list[Holiday]:
+    """Working out some calendars takes longer than a step."""
+    country = run.settings.calendar.country
+    return run.once(run.settings.daily.chosen, "holidays", country, country=country)
+
+
 def daily_series(run: Context, as_of: date, last: pd.Period) -> dict[str, pd.Series]:
     rows = run.known("daily", as_of)
     rows = rows.set_index(pd.to_datetime(rows.date))
@@ -46,7 +52,7 @@ def fit_ahead(run: Context) -> None:
     settings = run.settings.daily
     for series in (daily_series(run, run.as_of, run.month), _frozen_series(run) if settings.regressors else {}):
         if series:
-            fit_all(run, series, settings.chosen(run.settings.calendar.country), "")
+            fit_all(run, series, chosen_holidays(run), "")
 
 
 def _frozen_series(run: Context) -> dict[str, pd.Series]:

@@ -49,7 +49,7 @@ def write_snapshot(run: Context, units: pd.DataFrame, queue: pd.DataFrame, overr
         "queue": queue.assign(se=yardsticks(figures).reindex(queue.month).to_numpy()),
         "levels": figures[figures.measure == "level"],
         "overrides": overrides,
-        "spells": run.known("sample"),
+        "spells": run.spells,
         "successions": run.query("FROM core_successions WHERE unit_id <> successor_id"),
     }
     about = {

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from tillroll.methods.common import Floats, at_places, positions
 from tillroll.methods.editing.periods import Days
 from tillroll.methods.editing.tax import RECORD, edit_tax
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.sampling.samples import Roll
-from tillroll.runtime.context import Context, Job
+from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables
 from tillroll.runtime.stretches import LOOK_AHEAD, Stretch, in_stretches
 from tillroll.schemas.datasets import DATASETS
@@ -61,14 +60,14 @@ class SoFar:
 def edited_units(run: Context) -> tuple[Tables, SoFar]:
     """`core_cases`, `core_late`, and the tables in BY_MONTH."""
     overrides, sources = _overrides(run), run.sources(*SOURCES)
-    ((roll, days, spreads),) = run.compute(_outline, [Job(TOTAL, {"run": run}, sources)], "months")
+    roll, days, spreads = run.once(_outline, "months", sources, run=run)
     editor = _Editor(run, roll, days, spreads, overrides, run.read("core_suspect_returns", "unit_id, month"))
 
     def also(end: str) -> object:
         horizon = pd.Period(end, "M") + LOOK_AHEAD
-        job = Job(TOTAL, {"run": run, "roll": roll, "horizon": horizon, "spreads": spreads}, (sources, horizon))
+        given = {"run": run, "roll": roll, "horizon": horizon, "spreads": spreads}
         marked = [own[own.month < str(horizon)].reset_index(drop=True) for own in (overrides, editor.doubtful)]
-        return run.compute(sources_before, [job], "sources"), marked
+        return run.once(sources_before, "sources", (sources, horizon), **given), marked
 
     months = list(roll.months.astype(str))
     tables, found = in_stretches(run, editor.edited, months, rows=int(roll.holds.sum()), writes=BY_MONTH, also=also)
@@ -154,7 +153,7 @@ def _overrides(run: Context) -> pd.DataFrame:
 
 def _outline(run: Context) -> tuple[Roll, Days, bool]:
     """Who is due from the first month that has a return, what each day counts for, and whether periods are spread."""
-    sample = run.known("sample")
+    sample = run.spells
     months = pd.period_range(sample.first_month.min(), run.month, freq="M")
     delivered = set(run.query("SELECT DISTINCT month FROM raw_returns").month)
     candidates = (month for month in months if str(month) in delivered)

@@ -31,7 +31,7 @@ class Held:
     def to_the_digit(self, figures: pd.DataFrame) -> pd.DataFrame:
         """Sums and changes of rounded levels may miss the published ones in the last digits, and so take those."""
         own = figures.estimate.to_numpy()
-        stood = figures[FIGURE].merge(self.published, how="left").estimate.to_numpy(float)
+        stood = figures[FIGURE].merge(self.published[[*FIGURE, "estimate"]], how="left").estimate.to_numpy(float)
         near = np.abs(own - stood) <= NOISE * (np.abs(own) + 100 * (figures.measure != "level"))
         return figures.assign(estimate=np.where(near & (as_written(own) != stood), stood, own))
 
@@ -44,7 +44,7 @@ def state_of_record(run: Run) -> object:
 
 def hold(run: Context, fresh: Series, effects: Effects) -> Held:
     standing, moves, targets = Standing.of(run.folder, run.timetable), [], []
-    published = [pd.DataFrame(columns=[*FIGURE, "stage", "estimate"])]
+    published = [pd.DataFrame(columns=[*FIGURE, "stage"], dtype="str").assign(estimate=0.0)]
     figures_of, summed = cache(partial(_figures, run)), partial(_summed, run.hierarchy)
     for basis in standing.compared:
         levels, moved = wide_levels(figures_of(basis)), partial(_moves, basis, figures_of(basis))

@@ -5,9 +5,8 @@ import pandas as pd
 
 from tillroll.methods.common import positions
 from tillroll.methods.editing.periods import Days
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.sampling.samples import Roll
-from tillroll.runtime.context import Context, Job
+from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tables.calendar_months import calendar_factors
 from tillroll.warehouse import cutoff_table, dataset_sql, known_at_cutoffs_sql
@@ -20,8 +19,8 @@ def late_returns(run: Context, roll: Roll, days: Days, overrides: pd.DataFrame, 
 
     `sources` stands for the datasets of the edit step.
     """
-    job = Job(TOTAL, {"run": run, "roll": roll, "days": days}, sources)
-    (late,), decided = run.compute(_late, [job], "late returns"), overrides[overrides.action != "confirm"]
+    late = run.once(_late, "late returns", sources, run=run, roll=roll, days=days)
+    decided = overrides[overrides.action != "confirm"]
     return late[~pd.MultiIndex.from_frame(late[KEY]).isin(pd.MultiIndex.from_frame(decided[KEY]))]
 
 

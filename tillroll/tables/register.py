@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Floats, Ints, positions
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.state.sizes import mean_log_payroll
-from tillroll.runtime.context import Context, Job
+from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tables.reporters import Reporters
 from tillroll.warehouse import dataset_sql, sql
@@ -66,9 +65,7 @@ def numbered_register(run: Context, outline: Outline, months: Sequence[pd.Period
     }
     if outline.is_vast:
         return _numbered(run, **arguments)
-    return run.compute(
-        _numbered, [Job(TOTAL, arguments | {"run": run}, (run.standing("frame"), arguments))], "register"
-    )[0]
+    return run.once(_numbered, "register", (run.standing("frame"), arguments), run=run, **arguments)
 
 
 def _numbered(run: Context, industries: pd.Index, areas: pd.Index, oldest: str, newest: str) -> Numbered:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -93,15 +92,19 @@ def _internal(figures: pd.DataFrame) -> pd.DataFrame:
 def for_readers(run: Context, public: Public, tables: Iterable[str]) -> Files:
     """The rest of `public/`, given the paths of the tables."""
     others = [name.removeprefix("public/") for name in tables]
-    files = run.in_worker(public_documents, public=replace(public), triangles=_triangles(run, public), others=others)
+    files = run.in_worker(public_documents, public=public, triangles=_triangles(run, public), others=others)
     return {f"public/{name}": content for name, content in files.items()}
 
 
 def for_staff(
-    run: Context, public: Public, figures: Figures, read: Callable[[str], pd.DataFrame], compared: vintages.Compared
+    run: Context,
+    public: Public,
+    figures: Figures,
+    read: Callable[[str], pd.DataFrame],
+    compared: Callable[[], vintages.Compared],
 ) -> Files:
     """The rest of `internal/`."""
-    all_units, revisions, revised_units = compared
+    all_units, revisions, revised_units = compared()
     own = {**figures, "revisions": revisions, "revised_units": revised_units}
     pages = run.run.cache.folder.glob("data_docs/*.html")
     return {

@@ -30,18 +30,19 @@ class Reporting:
     """Reads once the few units that have changed their firm or industry, or taken part in a succession."""
 
     def __init__(self, run: Context) -> None:
-        self.run, self.successions = run, run.read("core_successions")
+        self.run, self.successions, self.digests = run, run.read("core_successions"), run.digests("core_units")
         had = query_in_stretches(run, HAD, "core_units").drop_duplicates().unit_id
         units = pd.concat([had[had.duplicated()], self.successions.unit_id, self.successions.successor_id])
         self.changed = run.query(THEIR_MONTHS, units=units.astype("str").to_frame("unit_id"))
 
     def of(self, month: pd.Period, edition: pd.Period | None) -> Reporters:
         """`edition` is that of the register which the month uses."""
-        rows = self.run.query(sql("state_units"), month=str(month))
+        run, label = self.run, str(month)
+        rows = run.once(run.query, "reporters", (label, self.digests.get(label)), text=sql("state_units"), month=label)
         cv = (rows.pop("value_se") / rows.value.abs()).fillna(IMPUTED_CV).clip(upper=MOST_CV)
-        successions = self.successions[self.successions.month <= str(month)]
+        successions = self.successions[self.successions.month <= label]
         named = pd.DataFrame({"unit_id": pd.concat([successions.unit_id, successions.successor_id]).astype("str")})
-        keys = self.run.query(sql("state_unit_keys"), month=str(month), named=named, changed=self.changed)
+        keys = run.query(sql("state_unit_keys"), month=label, named=named, changed=self.changed)
         rows = rows.assign(value_cv=np.where(rows.reported, 0, cv))
         return Reporters(rows, links(rows, keys, successions, str(edition or "")))
 

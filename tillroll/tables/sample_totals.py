@@ -1,9 +1,7 @@
 """From the imputed unit-months to each sample's totals, and the table that holds them."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,13 +12,13 @@ from tillroll.methods.estimation.by_design import Sample
 from tillroll.methods.estimation.replicates import Task, industry_replicates
 from tillroll.methods.estimation.series import Segment
 from tillroll.methods.estimation.totals import TaxGroup, Totals, sample_totals
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.imputation.error import Redo
 from tillroll.methods.panel import Panel
 from tillroll.methods.replicated import standard_error
-from tillroll.methods.sampling.design import seated_design
+from tillroll.methods.sampling.design import Design, seated_design
 from tillroll.methods.sampling.seats import seat_rows, seating
 from tillroll.runtime.context import Context, Job
+from tillroll.runtime.workers import Beside
 from tillroll.tables.sample_moves import sample_moves
 from tillroll.warehouse import sql
 
@@ -48,7 +46,7 @@ def estimated_samples(run: Context) -> list[Estimated]:
     spans = run.query(sql("sample_months"))
     months = pd.period_range(spans.first_month.min(), spans.last_month.max(), freq="M")
     industries = pd.Index(run.query("SELECT DISTINCT industry FROM core_units ORDER BY ALL").industry)
-    spells, groups = run.known("sample"), _tax_groups(run, industries, months)
+    spells, groups = run.spells, _tax_groups(run, industries, months)
     digests, found = [run.digests(table) for table in BY_MONTH], []
     for name, first, last in spans.itertuples(index=False):  # one at a time, to bound the memory
         span = months.slice_indexer(first, last)
@@ -61,7 +59,7 @@ def estimated_samples(run: Context) -> list[Estimated]:
             "groups": [replace(own, totals=own.totals[span]) for own in groups],
         }
         rows = [{month: own for month, own in table.items() if first <= month <= last} for table in digests]
-        found += run.compute(_estimated, [Job(TOTAL, arguments | {"run": run}, (arguments, rows))], f"sample {name}")
+        found.append(run.once(_estimated, f"sample {name}", (arguments, rows), run=run, **arguments))
     return found
 
 
@@ -82,7 +80,7 @@ def _estimated(
     )
     named = pd.Index(pd.concat([successions.unit_id, successions.successor_id]), dtype="str")
     panel = Panel.of(table, months[first:], successions, units=named, industries=industries)
-    sample, notes = _sample(panel, spells, rules)
+    sample, notes = _sample(panel, *run.once(_design, "design", spells, spells=spells), rules)
     totals = _totals(run, name, sample, groups)
 
     observed, base = panel.spread("observed"), panel.spread("in_base", False)
@@ -100,12 +98,17 @@ def _estimated(
     return Estimated(panel.months, rows, sample_moves(panel), segments, notes)
 
 
-def _sample(panel: Panel, spells: pd.DataFrame, rules: pd.DataFrame) -> tuple[Sample, list[str]]:
-    """The design is that of the whole sample, whose firms belong to their strata even when dead or unborn."""
-    seats, rows = seating(spells), panel.table
-    design, seat, strata = seated_design(seats), seat_rows(seats, rows, rows.month), set(rows.stratum.unique())
+def _design(spells: pd.DataFrame) -> tuple[pd.DataFrame, Design]:
+    """The seats and design of the whole sample, whose firms belong to their strata even when dead or unborn."""
+    seats = seating(spells)
+    return seats, seated_design(seats)
+
+
+def _sample(panel: Panel, seats: pd.DataFrame, design: Design, rules: pd.DataFrame) -> tuple[Sample, list[str]]:
+    rows = panel.table
+    seat, strata = seat_rows(seats, rows, rows.month), set(rows.stratum.unique())
     notes = [
-        f"Stratum {stratum} of sample {spells.sample_id.iloc[0]} has one sampled firm. For variances it is {fate}."
+        f"Stratum {stratum} of sample {seats.sample_id.iloc[0]} has one sampled firm. For variances it is {fate}."
         for stratum, fate in design.collapsed.items()
         if stratum in strata
     ]
@@ -129,19 +132,16 @@ def _totals(run: Context, name: str, sample: Sample, groups: list[TaxGroup]) -> 
         "seed": settings.seed,
     }
 
-    def replicate(tasks: list[Task]) -> Iterator[tuple[Floats, Floats]]:
+    def replicates(tasks: list[Task]) -> list[tuple[Floats, Floats]]:
         jobs = [
             Job(code, shared | {"task": task, "labels": (name, code)})
             for code, task in zip(panel.industries, tasks, strict=True)
         ]
-        begun = beside.submit(
-            copy_context().run, run.compute, industry_replicates, jobs, f"industries of sample {name}"
-        )
-        return (own for future in [begun] for own in future.result())
+        return run.compute(industry_replicates, jobs, f"industries of sample {name}")
 
-    with ThreadPoolExecutor(1) as beside:
-        options = settings.estimation
-        return sample_totals(sample, groups, replicate, keep=options.carry, smooth=options.smooth)
+    with Beside(1) as beside:
+        begin, options = partial(beside.submit, replicates), settings.estimation
+        return sample_totals(sample, groups, begin, keep=options.carry, smooth=options.smooth)
 
 
 def _tax_groups(run: Context, industries: pd.Index, months: pd.PeriodIndex) -> list[TaxGroup]:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from tillroll.errors import Refusal
 from tillroll.memory import release_memory
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.state.cells import Cell
 from tillroll.methods.state.sizing import Pair, sized, units_of
 from tillroll.runtime.context import Context, Job
@@ -46,7 +45,7 @@ class Layout:
 
 
 def outline_of(run: Context) -> Outline:
-    return run.compute(frame_outline, [Job(TOTAL, {"run": run}, run.standing("frame"))], "register's outline")[0]
+    return run.once(frame_outline, "register's outline", run.standing("frame"), run=run)
 
 
 def read_ahead(run: Context) -> None:
@@ -66,8 +65,8 @@ def _with_bases(months: Sequence[pd.Period]) -> list[pd.Period]:
 
 
 def _third_party_outline(run: Context, months: Sequence[pd.Period]) -> pd.DataFrame:
-    job = Job(TOTAL, {"run": run, "months": _with_bases(months)}, (run.sources(*DATA), months))
-    return run.compute(third_party_digests, [job], "third-party outline")[0]
+    key = run.sources(*DATA), months
+    return run.once(third_party_digests, "third-party outline", key, run=run, months=_with_bases(months))
 
 
 def spans_of(run: Context, outline: Outline, codes: Sequence[str]) -> list[list[Month]]:

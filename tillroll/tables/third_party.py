@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Bools, Floats, Ints, as_matrix, positions
-from tillroll.methods.hierarchy import TOTAL, Hierarchy
+from tillroll.methods.hierarchy import Hierarchy
 from tillroll.methods.state.third_party import FEWEST_PEERS, PAST, edit_figures
-from tillroll.runtime.context import Context, Job
+from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tables.register import Register
 from tillroll.warehouse import sql
@@ -54,8 +54,8 @@ def panel_sources(delivered: Iterable[str], members: Sequence[str], hierarchy: H
 
 def gaps(run: Context, codes: Sequence[str], areas: pd.Index, months: Sequence[pd.Period]) -> list[str]:
     """What to say of deliveries that stopped, and of panel totals that no state industry can use."""
-    job = Job(TOTAL, {}, (run.sources(*DATA), run.hierarchy, codes, areas, months))
-    return run.compute(lambda: list(_gaps(run, codes, areas, months)), [job], "third-party gaps")[0]
+    key = run.sources(*DATA), run.hierarchy, codes, areas, months
+    return run.once(lambda: list(_gaps(run, codes, areas, months)), "third-party gaps", key)
 
 
 def _gaps(run: Context, codes: Sequence[str], areas: pd.Index, months: Sequence[pd.Period]) -> Iterator[str]:

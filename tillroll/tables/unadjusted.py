@@ -28,8 +28,8 @@ def with_advance(run: Context, series: Series, advance: pd.DataFrame) -> Series:
 
 def tables_of(run: Context, held: Held, unbenchmarked: Series, labels: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """`labels` has the stage and flag of each industry's months. A month that is only held keeps its stage."""
-    stages = held.published.replace({"stage": {"revised": "final"}}).set_index("month").stage.to_dict()
-    stages |= labels.set_index("month").stage.to_dict()
+    was, now = (own.drop_duplicates("month", keep="last").set_index("month").stage for own in (held.published, labels))
+    stages = was.replace("revised", "final").to_dict() | now.to_dict()
     series = pd.concat([own.rows() for own in held.series.values()], keys=held.series, names=["industry", None])
     series["unbenchmarked"] = np.concatenate(
         [
@@ -41,7 +41,7 @@ def tables_of(run: Context, held: Held, unbenchmarked: Series, labels: pd.DataFr
     figures = pd.concat([own.figures() for own in every.values()], keys=every, names=["industry", None])
     figures = figures.reset_index("industry").reset_index(drop=True)
     cells = list(zip(figures.industry.tolist(), figures.month.tolist(), strict=True))
-    flags = labels.set_index(["industry", "month"]).flag.fillna("").to_dict()
+    flags = labels[labels.flag.fillna("") != ""].set_index(["industry", "month"]).flag.to_dict()
     broken = {(code, str(month)) for code, own in every.items() for month in own.months[own.breaks]}
     breaks = np.array([cell in broken for cell in cells]) & (figures.measure == "level")
     flag = join_flags(

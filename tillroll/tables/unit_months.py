@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from tillroll.methods.hierarchy import TOTAL
+from tillroll.methods.common import positions
 from tillroll.methods.panel import Panel
 from tillroll.methods.review import witnesses
 from tillroll.methods.review.effects import link_scales
-from tillroll.runtime.context import Context, Job
+from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import dataset_sql, sql
 
@@ -18,17 +18,19 @@ def unit_months(run: Context) -> pd.DataFrame:
 
     A unit's value moves its industry's `level` by `scale` times its distance from `counted`.
     """
-    units = run.query(sql("review_units"), release=str(run.month), since=_first_month(run))
-    levels = run.query(sql("review_levels"), release=str(run.month), before=str(run.month - 1))
-    units = _with_stores(run, units.merge(levels, how="left"))
+    since, levels = (
+        _first_month(run),
+        run.query(sql("review_levels"), release=str(run.month), before=str(run.month - 1)),
+    )
+    units = run.query(sql("review_units"), levels=levels, release=str(run.month), since=since)
+    units = _with_stores(units, store_sums(run, since))
     return _with_scales(_with_witnesses(Panel.of(units, successions=run.read("core_successions"))))
 
 
-def store_sums(run: Context) -> pd.DataFrame:
-    """The third party's sales by firm, industry and month."""
-    since = _first_month(run)
-    job = Job(TOTAL, {"run": run, "since": since}, (run.sources("store_sales", "frame"), since))
-    return run.compute(_store_sums, [job], "stores")[0]
+def store_sums(run: Context, since: str = "") -> pd.DataFrame:
+    """The third party's sales by firm, industry and month; by default as far back as `unit_months` goes."""
+    since = since or _first_month(run)
+    return run.once(_store_sums, "stores", (run.sources("store_sales", "frame"), since), run=run, since=since)
 
 
 def _first_month(run: Context) -> str:
@@ -36,13 +38,14 @@ def _first_month(run: Context) -> str:
     return str(min([run.month - (MONTHS - 1), *(pd.Period(month, "M") - witnesses.RECENT for month in cases)]))
 
 
-def _with_stores(run: Context, units: pd.DataFrame) -> pd.DataFrame:
+def _with_stores(units: pd.DataFrame, stores: pd.DataFrame) -> pd.DataFrame:
     """A firm with one unit has all its stores in it, whatever industries the register gives them."""
-    stores = store_sums(run)
-    single = units[["firm_id", "industry"]].drop_duplicates().drop_duplicates("firm_id", keep=False)
-    stores = stores.assign(industry=stores.firm_id.map(single.set_index("firm_id").industry).fillna(stores.industry))
     key = ["firm_id", "industry", "month"]
-    return units.merge(stores.groupby(key, as_index=False).sum().astype(dict.fromkeys(key, "str")), how="left", on=key)
+    theirs = units.loc[positions(units.firm_id, stores.firm_id) >= 0, key]
+    single = theirs[["firm_id", "industry"]].drop_duplicates().drop_duplicates("firm_id", keep=False)
+    stores = stores.assign(industry=stores.firm_id.map(single.set_index("firm_id").industry).fillna(stores.industry))
+    sums = stores.groupby(key, as_index=False).sum().astype(dict.fromkeys(key, "str"))
+    return units.join(theirs.merge(sums, how="left").drop(columns=key).set_axis(theirs.index))
 
 
 def _store_sums(run: Context, since: str) -> pd.DataFrame:

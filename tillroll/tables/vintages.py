@@ -17,8 +17,7 @@ Compared = tuple[bytes, pd.DataFrame, pd.DataFrame]
 def compared(run: Context, national: pd.DataFrame) -> Compared:
     """The file of all units that the next release is compared with, and this one's own revisions."""
     units = _as_held(run, release_units(run, "sample_id, unit_id, industry, month, reported, override"))
-    repeated = ["sample_id", "unit_id", "industry", "month", "override", "weight", "factor"]
-    return units.to_parquet(compression="zstd", use_dictionary=repeated, write_statistics=False), *_revisions(
+    return units.to_parquet(compression="zstd", use_dictionary=False, write_statistics=False), *_revisions(
         run, national, units
     )
 

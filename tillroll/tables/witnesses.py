@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tillroll.methods.common import Bools, Floats, Ints, positions
-from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.imputation.evidence import Witness
 from tillroll.methods.imputation.third_party import steady_sums, wholly_seen
 from tillroll.methods.panel import Panel
-from tillroll.runtime.context import Context, Job
+from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import dataset_sql, sql
 
@@ -31,9 +30,8 @@ class Witnesses:
 
     def __init__(self, run: Context, months: pd.PeriodIndex) -> None:
         self.hierarchy, self.months, self.panel_firms = run.hierarchy, months, run.known("panel_firms").firm_id
-        arguments = {"run": run, "months": months}
-        (self.stores,), (self.panels,) = (
-            run.compute(sums, [Job(TOTAL, arguments, (run.sources(*sources), months[0]))], label)
+        self.stores, self.panels = (
+            run.once(sums, label, (run.sources(*sources), months[0]), run=run, months=months)
             for sums, sources, label in (
                 (_firm_sums, ["frame", "store_sales"], "stores"),
                 (_panel_sums, ["panel_sales"], "panels"),

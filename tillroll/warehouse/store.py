@@ -23,12 +23,13 @@ from tillroll.warehouse.spells import joined, revised
 Rows: TypeAlias = pd.DataFrame | pa.Table | Pieces
 
 LOCK_WAIT_SECONDS = 600
+LONG_LOG = 10_000_000  # bytes
 # No extension is ever downloaded. Work that needs more memory than this spills to disk.
 CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "memory_limit": "1250MB",
-    "checkpoint_threshold": "1GB",  # so a run's log is folded into the file once, when it is closed
+    "checkpoint_threshold": "1GB",  # so that no step waits for one
     "max_vacuum_tasks": 0,  # replacing the open months would otherwise rewrite the rows that are stored with them
     "arrow_large_buffer_size": True,  # the kind of text that pandas keeps
 }
@@ -211,6 +212,13 @@ class Warehouse:
             with self._opening:
                 connection = self._connection = self._connection or self._open()
             yield connection
+
+    def checkpoint(self) -> None:
+        """Folds a long log into the file, which closing would otherwise do while all else waits."""
+        log = self.path.with_name(f"{self.path.name}.wal")
+        with self.writing, self.held() as connection, closing(connection.cursor()) as own:
+            if log.exists() and log.stat().st_size > LONG_LOG:
+                own.execute("CHECKPOINT")
 
     def _open(self) -> duckdb.DuckDBPyConnection:
         if not self.path.exists():  # made beside its place, so that a crash cannot leave half a file there

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tillroll.methods.advance.industry import LAGS, IndustryModel
 from tillroll.methods.advance.shares import ShareForecasts, forecast_shares
@@ -128,12 +129,9 @@ class History:
         )
         modelled = np.full(plain.shape, np.nan)
         for industry, model in enumerate(self.models):
-            if model is None:
-                continue
-            for month in range(LAGS, len(self.months)):
-                modelled[industry, month] = model.forecast(
-                    self.levels[industry, month - LAGS : month], self.months[month]
-                )
+            if model and len(self.months) > LAGS:
+                pasts = sliding_window_view(self.levels[industry, :-1], LAGS)
+                modelled[industry, LAGS:] = model.forecast(pasts, self.months[LAGS:])
         return np.where(np.isnan(modelled), plain, modelled)
 
     def forecast_errors(self, month: int) -> Floats:

@@ -20,7 +20,6 @@ from tillroll.methods.seasonal.model import (
 )
 
 LAGS = 14  # months of past that a forecast needs
-UNKNOWN = np.full(LAGS + 1, np.nan)
 LONGEST = 180  # months that the model is fitted to
 
 
@@ -34,12 +33,18 @@ class IndustryModel:
     regressors: tuple[str, ...]
     x13_forecast: float
 
-    def forecast(self, past: Floats, month: pd.Period) -> Floats:
-        """Equations 2 and 3, for rows of the 14 values before a month. NaN where one needed is zero or missing."""
-        end = month.ordinal - self.calendar.index[0].ordinal + 1
-        factors = self.calendar.to_numpy()[end - LAGS - 1 : end] if LAGS < end <= len(self.calendar) else UNKNOWN
-        x, a, b = np.log(np.where(past > 0, past, np.nan) / factors[:-1]).T, self.phi1, self.phi12
-        return factors[-1] * np.exp((1 + a) * x[-1] - a * x[-2] + b * x[-12] - (a * b + b) * x[-13] + a * b * x[-14])
+    def forecast(self, past: Floats, month: pd.Period | pd.PeriodIndex) -> Floats:
+        """Equations 2 and 3, for rows of the 14 values before one month, or each before its own.
+
+        NaN where a value that is needed is zero or missing.
+        """
+        ordinal = month.ordinal if isinstance(month, pd.Period) else month.asi8
+        end = np.asarray(ordinal - self.calendar.index[0].ordinal)[..., None]
+        known = (end >= LAGS) & (end < len(self.calendar))
+        factors = np.where(known, self.calendar.to_numpy().take(end + np.arange(-LAGS, 1), mode="clip"), np.nan)
+        x, a, b = np.log(np.where(past > 0, past, np.nan) / factors[..., :-1]).T, self.phi1, self.phi12
+        logs = (1 + a) * x[-1] - a * x[-2] + b * x[-12] - (a * b + b) * x[-13] + a * b * x[-14]
+        return factors[..., -1] * np.exp(logs)
 
 
 def fit_industry(series: pd.Series, holidays: Holidays) -> IndustryModel | str:

@@ -91,9 +91,14 @@ class Grid:
     def _positions(self) -> dict[tuple[str, ...], int]:
         return {own: position for position, own in enumerate(self.series)}
 
+    @cached_property
+    def _measured(self) -> dict[str, Bools]:
+        """The rows of each measure."""
+        return {measure: (self.rows.measure == measure).to_numpy() for measure in LAGS}
+
     def estimates(self, measure: str) -> Floats:
         """NaN where there is none."""
-        own, values = (self.rows.measure == measure).to_numpy(), np.full(self.blank().shape, np.nan)
+        own, values = self._measured[measure], np.full(self.blank().shape, np.nan)
         values[self.row_series[own], self.row_month[own]] = self.rows.estimate.to_numpy()[own]
         return values
 
@@ -101,18 +106,19 @@ class Grid:
         """The cells that the chosen rows give away. A change counts as both its ends, since one may be known."""
         cells = self.blank()
         for measure, lags in LAGS.items():
-            own = chosen & (self.rows.measure == measure).to_numpy()
+            own = chosen & self._measured[measure]
+            series, month = self.row_series[own], self.row_month[own]
             for lag in lags:
-                cells[self.row_series[own], self.row_month[own] - lag] = True
+                cells[series, month - lag] = True
         return cells
 
     def rows_of(self, cells: Bools) -> Bools:
         """The rows that are made from any of the cells."""
         made = np.zeros(len(self.rows), bool)
         for measure, lags in LAGS.items():
-            own = (self.rows.measure == measure).to_numpy()
-            for lag in lags:
-                made[own] |= cells[self.row_series[own], self.row_month[own] - lag]
+            own = np.flatnonzero(self._measured[measure])
+            series, month = self.row_series[own], self.row_month[own]
+            made[own] = np.any([cells[series, month - lag] for lag in lags], axis=0)
         return made
 
     def based_on(self, cells: Bools) -> Bools:
@@ -123,8 +129,8 @@ class Grid:
         index, years = self.estimates("index"), self.months // 12
         base = pd.DataFrame(index.T).groupby(years).transform("mean").sub(100).abs().lt(1e-6).to_numpy().T
         spoilt = (cells & (base | ~base.any(axis=1, keepdims=True))).any(axis=1)
-        scaled = (self.rows.measure == "index") | ((self.rows.measure == "level") & (self.rows.valuation == VOLUME))
-        return scaled.to_numpy() & spoilt[self.row_series]
+        scaled = self._measured["index"] | (self._measured["level"] & (self.rows.valuation == VOLUME).to_numpy())
+        return scaled & spoilt[self.row_series]
 
     def labelled(self, cells: Bools) -> pd.DataFrame:
         """The cells in a form that another grid can take."""

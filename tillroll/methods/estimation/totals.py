@@ -1,6 +1,7 @@
 """One sample's totals by industry and month: weighted, smoothed over replacements, calibrated and replicated."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,15 +43,12 @@ class Totals:
 def sample_totals(
     sample: Sample,
     groups: Sequence[TaxGroup],
-    replicate: Callable[[list[Task]], Iterable[tuple[Floats, Floats]]],
+    replicate: Callable[[list[Task]], Future[list[tuple[Floats, Floats]]]],
     *,
     keep: float,
     smooth: bool,
 ) -> Totals:
-    """`replicate` gives `industry_replicates` for each industry. Imputation and calibration are redone in each.
-
-    Its results are taken as late as they can be, so that it may work on them meanwhile.
-    """
+    """`replicate` begins `industry_replicates` for each industry. Imputation and calibration are redone in each."""
     panel = sample.panel
     group_of = np.full(len(panel.industries), len(groups))
     for position, own in enumerate(groups):
@@ -82,7 +80,7 @@ def sample_totals(
     turnover_se = np.sqrt(rows.turnover_se(values, keep) ** 2 + panel.totals(guessed))
     unseen_cv = unseen_noise(rows.change_se(), sales.weighted, sales.continuing > 0)
 
-    replicates, replicated_tax = (np.array(own) for own in zip(*replicated, strict=True))
+    replicates, replicated_tax = (np.array(own) for own in zip(*replicated.result(), strict=True))
     for position, own in enumerate(groups):
         parts = own.industries
         estimated = np.dstack([taxes.composite[parts], replicated_tax[parts]]).sum(axis=0)

@@ -4,17 +4,16 @@ Each is a matrix that gives one form of the series from the series itself, in lo
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.linalg import toeplitz
 
 from tillroll.engines import x13
+from tillroll.engines.x11_weights import WIDE, x11_weights
 from tillroll.methods.common import Floats
 from tillroll.methods.seasonal.model import CHOICES, Spec
 
-WIDE = (40.0, 50.0)  # sigma limits under which no value is extreme
 DELTA = 1e-3  # the perturbation, as a share of the value
 GRID = 2**15  # frequencies from which autocovariances are summed
 IN_TREND, IN_IRREGULAR = ("LS", "Rp", "TL", "QD", "QI"), ("AO", "TC")  # regressors, by how X-13's names begin
@@ -87,26 +86,6 @@ def _forecasts(count: int, lead: int, differencing: Floats, ar: Floats, ma: Floa
     known = len(applied) - lead
     expected = covariance[known:, :known] @ np.linalg.solve(covariance[:known, :known], applied[:known, :count])
     return np.linalg.solve(applied[known:, count:], expected - applied[known:, :count]).astype(float)
-
-
-@lru_cache(maxsize=32)
-def x11_weights(length: int, seasonalma: str, trendma: int) -> tuple[Floats, Floats]:
-    """X-11's weights for the adjusted series and the trend, from its response to an impulse in each month.
-
-    They are the same for every series of this length, and the same backwards in time, so half the months are run.
-    """
-    base, half = 100 + np.random.default_rng(1).normal(size=length), (length + 1) // 2
-    x11 = {"mode": "add", "seasonalma": seasonalma, "trendma": trendma, "sigmalim": WIDE, "save": ("d11", "d12")}
-    series = [base, *(base + np.eye(half, length))]
-    runs = x13.run_many([{"series": {"start": "1980.1", "data": own}, "x11": x11} for own in series], ["d11", "d12"])
-    adjusting, smoothing = (
-        np.column_stack([run[table] - runs[0][table] for run in runs[1:]]) for table in ("d11", "d12")
-    )
-    return _mirrored(adjusting), _mirrored(smoothing)
-
-
-def _mirrored(first_half: Floats) -> Floats:
-    return np.hstack([first_half, first_half[::-1, : len(first_half) // 2][:, ::-1]])
 
 
 def perturbed(spec: Spec, log: bool, has_calendar: bool) -> Filters:

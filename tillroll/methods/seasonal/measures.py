@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Bools, Floats, Ints, month_labels
+from tillroll.methods.common import Bools, Floats, Ints, month_labels, row_squares
 from tillroll.methods.replicated import LAGS, Replicated
 
 RERUN_SHARE = 10  # X-13 adjusts one replicate in so many, for values and again for volumes
@@ -88,12 +88,8 @@ def _root(covariance: Floats) -> Floats:
     return axes * np.sqrt(sizes.clip(0))
 
 
-def _squares(rows: Floats) -> Floats:
-    return np.einsum("ij,ij->i", rows, rows)
-
-
 def sampling_variance(linear: Floats, rerun: Floats) -> Floats:
-    return _controlled(*(_squares(own) / own.shape[1] for own in (linear, linear[:, : rerun.shape[1]], rerun)))
+    return _controlled(*(row_squares(own) / own.shape[1] for own in (linear, linear[:, : rerun.shape[1]], rerun)))
 
 
 def _controlled(everything: Floats, few: Floats, exact: Floats) -> Floats:

@@ -27,7 +27,7 @@ def area_estimates(parts: Sequence[pd.DataFrame], national: Sequence[Replicated]
     levels = pd.concat([levels[~levels.negative], _scoped(total, whole)], ignore_index=True)
     levels["coverage"] = (100 * levels.observed / levels.estimate).fillna(0)
 
-    later = (pd.PeriodIndex(levels.month, freq="M") + 12).astype(str)
+    later = levels.month.map({month: str(pd.Period(month, "M") + 12) for month in levels.month.unique()})
     key = [*KEY, "scope"]
     now, before = levels.set_index(key).align(levels.assign(month=later).set_index(key), join="inner", axis=0)
     changes = [yearly_changes(now, before).reset_index().assign(measure="yoy")] if len(now) else []

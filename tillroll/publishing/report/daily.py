@@ -27,7 +27,8 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
     models = read("core_daily_models")
     if models.empty:
         return None
-    days, effects, survey = read("core_daily_components"), read("core_daily_effects"), read("core_series")
+    days, effects = read("core_daily_components"), read("core_daily_effects")
+    survey = read("core_unadjusted").query("measure == 'level'")
     seasonal = read("core_seasonal").query("valuation == 'value'")
     verdicts = dict.fromkeys(read("core_daily_regressors").industry, "offered, not kept")
     verdicts |= dict.fromkeys(seasonal.industry[seasonal.regressors.str.contains("daily-holidays", na=False)], "kept")
@@ -37,7 +38,7 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
         own = effects[(effects.series == name) & (effects.kind == "holiday")]
         blocks: list[Block] = [effects_table(own, model["log"], "Holiday effects")]
         if name in hierarchy.codes:
-            totals = survey[survey.industry.isin(hierarchy.members(name))].groupby("month").estimate.sum()
+            totals = survey[survey.industry == name].set_index("month").estimate
             sums = monthly_sums(days[days.series == name].set_index("date"), model["log"])
             both, figures = tracking(sums, totals.set_axis(pd.PeriodIndex(totals.index, freq="M")))
             model |= figures
