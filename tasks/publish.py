@@ -74,13 +74,14 @@ def publish(run: Context) -> Published:
         if version is None:
             files |= kept_files(run) | staff_files() | public_files()
             version = write_version(run.folder, files, manifest | timings(run, time.perf_counter() - start))
-            _store_versions(run)
+        stored = beside.submit(_store_versions, run)
         run.log(f"{version} stands, because the result is the same." if run.reused else f"Wrote {version}.")
 
         close_to_others(run.folder)
         run.run.cache.prune()
         warnings, skipped = (note_lines(read("core_notes"), level) for level in ("warning", "skipped"))
         warnings += refresh_site(run.folder, public.name)
+        stored.result()
         headline, queued = [*public.headline(), *version.manifest.get("notices", [])], len(read("core_review"))
         draft = version.state == "draft"
         return Published(version.folder, not run.reused, headline, public.summary(), warnings, skipped, queued, draft)

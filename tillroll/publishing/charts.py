@@ -1,14 +1,13 @@
 """The few kinds of chart that the pages are made of."""
 
-import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Z90, Floats
-from tillroll.publishing.page import DECIMALS, GREY, PALETTE, Chart, Intervals
+from tillroll.methods.common import Z90
+from tillroll.publishing.page import GREY, PALETTE, Chart, Columns, Intervals
 from tillroll.publishing.wording import Cell
 
 LEGEND_LETTERS = 36  # that fit on a line above a small chart, or on a phone
@@ -53,7 +52,7 @@ def lines(
     """
     values = wide.to_numpy(float).ravel("F")
     names, times = wide.columns.tolist(), wide.index.astype(str).tolist()
-    long = {"time": times * len(names), "series": [name for name in names for _ in times], "value": _numbers(values)}
+    long = {"time": np.tile(times, len(names)), "series": np.repeat(names, len(times)), "value": values}
     x, y = time_axis("time"), quantity("value") if (np.abs(values) >= 1000).any() else plain("value")
     line = {"type": "line", "strokeWidth": 1.5, "invalid": "break-paths-filter-domains", "point": len(wide) < 30}
     crowded = sum(map(len, names)) > LEGEND_LETTERS
@@ -71,7 +70,7 @@ def lines(
         layers.append({"data": {"values": [{"time": time} for time in breaks]}, "mark": rule, "encoding": {"x": x}})
     if se is not None:
         margin = np.pad(Z90 * se.to_numpy(float), (0, len(values) - len(se)), constant_values=np.nan)
-        long |= {"low": _numbers(values - margin), "high": _numbers(values + margin)}
+        long |= {"low": values - margin, "high": values + margin}
         band = {"type": "area", "opacity": 0.2, "color": palette[0], "invalid": "break-paths-filter-domains"}
         first = [{"filter": {"field": "series", "equal": names[0]}}]
         layers.insert(
@@ -82,12 +81,7 @@ def lines(
                 "encoding": {"x": x, "y": y | {"field": "low"}, "y2": {"field": "high"}},
             },
         )
-    records = [dict(zip(long, row, strict=True)) for row in zip(*long.values(), strict=True)]
-    return Chart(caption, records, {"layer": layers}, small)
-
-
-def _numbers(values: Floats) -> list[Any]:
-    return [value if math.isfinite(value) else None for value in values.round(DECIMALS).tolist()]
+    return Chart(caption, long, {"layer": layers}, small)
 
 
 def ranked(caption: str, figures: Iterable[tuple[str, Cell, str]]) -> Intervals:
@@ -102,7 +96,7 @@ def ranked(caption: str, figures: Iterable[tuple[str, Cell, str]]) -> Intervals:
 
 
 def scatter(
-    caption: str, data: pd.DataFrame, x: dict[str, Any], y: dict[str, Any], *, slope: float | None = None, **more: Any
+    caption: str, data: Columns, x: dict[str, Any], y: dict[str, Any], *, slope: float | None = None, **more: Any
 ) -> Chart:
     """Points, with a line through the origin if a slope is given."""
     layers: list[dict[str, Any]] = [
@@ -122,8 +116,8 @@ def scatter(
     return Chart(caption, data, {"layer": layers}, small=True)
 
 
-def curves(caption: str, data: pd.DataFrame, x: dict[str, Any], y: dict[str, Any], by: str | None = None) -> Chart:
-    colour = {"color": colours(by, list(data[by].unique()))} if by else {}
+def curves(caption: str, data: Columns, x: dict[str, Any], y: dict[str, Any], by: str | None = None) -> Chart:
+    colour = {"color": colours(by, list(dict.fromkeys(data[by])))} if by else {}
     return Chart(
         caption,
         data,

@@ -1,6 +1,5 @@
 """Self-contained HTML pages, built from text, tables and Vega-Lite charts. Whatever goes in stays text."""
 
-import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -9,8 +8,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from numpy.typing import ArrayLike
 
 from tillroll.cache import kept_for_user
 
@@ -18,6 +19,8 @@ from tillroll.cache import kept_for_user
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#8a8f98"
 DECIMALS = 4  # of a chart's data
+
+Columns = pd.DataFrame | Mapping[str, Any]  # a page has hundreds of small charts, for which frames are slow to make
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,23 @@ class Chart:
     """A single or layered Vega-Lite view of `data`, as wide as its place. Small charts stand side by side."""
 
     caption: str
-    data: pd.DataFrame | list[dict[str, Any]]  # or its records
+    data: Columns
     spec: Mapping[str, Any]
     small: bool = False
 
     def document(self) -> dict[str, Any]:
-        values = self.data
-        if isinstance(values, pd.DataFrame):
-            values = json.loads(values.to_json(orient="records", date_format="iso", double_precision=DECIMALS))
+        names, columns = list(self.data), (_for_json(column) for _, column in self.data.items())
+        values = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
         return {"width": "container", "height": 200 if self.small else 280, "data": {"values": values}, **self.spec}
+
+
+def _for_json(column: ArrayLike) -> list[Any]:
+    """Whatever is missing or infinite becomes null."""
+    values = np.asarray(column)
+    if values.dtype.kind == "f":
+        return np.where(np.isfinite(values), values.round(DECIMALS), np.array(None)).tolist()
+    plain = np.datetime_as_string(values, "ms") if values.dtype.kind == "M" else values
+    return np.where(pd.isna(values), np.array(None), plain).tolist()
 
 
 @dataclass(frozen=True)

@@ -32,32 +32,30 @@ def section(read: Read, hierarchy: Hierarchy) -> Section | None:
     ]
     month = units.month[~units.queued].max()
     units = units[units.month == month]
+    units_of, curve_of = (dict(list(own.groupby("industry"))) for own in (units, curves))
     for decision in decisions[decisions.month == month].itertuples():
-        own = units[units.industry == decision.industry]
-        if len(own):
+        if (own := units_of.get(decision.industry)) is not None:
             title = f"{hierarchy.titles[decision.industry]}, {month}: {decision.status}"
             blocks.append(
                 Section(
                     title,
-                    _pictures(own, curves[curves.industry == decision.industry], decision.slope, decision.threshold),
+                    _pictures(own, curve_of.get(decision.industry), decision.slope, decision.threshold),
                     folded=True,
                 )
             )
     return Section("Influential values", blocks)
 
 
-def _pictures(units: pd.DataFrame, curve: pd.DataFrame, slope: float, threshold: float) -> list[Block]:
+def _pictures(units: pd.DataFrame, curve: pd.DataFrame | None, slope: float, threshold: float) -> list[Block]:
     unit_id, weight, x, y, treated = (units[name].to_numpy() for name in ("unit_id", "weight", "x", "y", "treated"))
     rows = np.append(np.arange(len(y)), np.flatnonzero(treated != y))  # a treated unit is drawn twice
     again = np.arange(len(rows)) >= len(y)
-    points = pd.DataFrame(
-        {
-            "unit_id": unit_id[rows],
-            "before": (weight * x)[rows].round(),
-            "now": (weight[rows] * np.where(again, treated[rows], y[rows])).round(),
-            "kind": np.where(again, "Treated", "Reported"),
-        }
-    )
+    points = {
+        "unit_id": unit_id[rows],
+        "before": (weight * x)[rows].round(),
+        "now": (weight[rows] * np.where(again, treated[rows], y[rows])).round(),
+        "kind": np.where(again, "Treated", "Reported"),
+    }
     axes = charts.quantity("before", "Previous month"), charts.quantity("now", "Current month")
     pictures: list[Block] = [
         charts.scatter(
@@ -68,8 +66,8 @@ def _pictures(units: pd.DataFrame, curve: pd.DataFrame, slope: float, threshold:
             color=charts.colours("kind", ["Reported", "Treated"]),
         )
     ]
-    if len(curve):
-        data = curve.assign(rmse=np.sqrt(curve.mse))[["phi", "rmse"]]
+    if curve is not None:
+        data = {"phi": curve.phi, "rmse": np.sqrt(curve.mse.to_numpy())}
         pictures.append(
             charts.curves(
                 "Estimated error of M-estimation against phi",
@@ -80,11 +78,13 @@ def _pictures(units: pd.DataFrame, curve: pd.DataFrame, slope: float, threshold:
         )
     else:
         pictures.append(Text("No residual stands out, so there is no phi to search for.", "note"))
-    weights = np.unique(np.quantile(units.weight, [0, 0.5, 1], method="nearest"))
-    regions = pd.DataFrame(
-        [(f"Weight {w:.3g}", x, slope * x + threshold / (w - 1)) for w in weights for x in (0, units.x.max())],
-        columns=["weight", "before", "now"],
-    )
+    weights = np.unique(np.quantile(weight, [0, 0.5, 1], method="nearest"))
+    ends, each = np.tile([0, np.nanmax(x)], len(weights)), np.repeat(weights, 2)
+    regions = {
+        "weight": [f"Weight {w:.3g}" for w in each],
+        "before": ends,
+        "now": slope * ends + threshold / (each - 1),
+    }
     return [
         *pictures,
         charts.curves("Critical regions: above its line a value is influential", regions, *axes, by="weight"),
