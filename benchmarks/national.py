@@ -23,6 +23,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 import psutil
+from platformdirs import user_cache_path
 
 from tillroll.releases import newest_versions
 from tillroll.schemas.settings import load_settings
@@ -74,6 +75,11 @@ def released_code(work: Path) -> Code:
     return Code(work / RELEASED)
 
 
+def forget_x11_weights() -> None:
+    """They are kept for all of a user's surveys, but each new month needs others."""
+    shutil.rmtree(user_cache_path("tillroll") / "x11", ignore_errors=True)
+
+
 def step_seconds(folder: Path, month: str) -> dict[str, float]:
     return json.loads((newest_versions(folder)[month] / "manifest.json").read_text())["seconds"]
 
@@ -104,6 +110,7 @@ def ordinary_month(code: Code, folder: Path, month: str) -> float:
     code.release(folder, before)
     for path in waiting.iterdir():
         path.rename(folder / "inbox" / path.name)
+    forget_x11_weights()
     return code.release(folder, month)[0]
 
 
@@ -111,6 +118,7 @@ def compare(work: Path, scale: float | None) -> None:
     ours, theirs = Code(HERE), released_code(work)
     month, cold, again, steps = theirs.simulate(work / "simulated", 1), {}, {RELEASED: [], "ours": []}, {}
     codes = {RELEASED: theirs, "ours": ours}
+    forget_x11_weights()
     for name, code in codes.items():
         folder = shutil.copytree(work / "simulated", work / f"survey-{name}", ignore=shutil.ignore_patterns("truth"))
         cold[name], memory = code.release(folder, month)

@@ -65,7 +65,7 @@ class Cache:
         if not path.is_file() or (before := path.stat()).st_size < LARGE_FILE:
             return file_hash(path)
         with path.open("rb") as stream:
-            key = f"file-{hashlib.file_digest(stream, xxhash.xxh3_128).hexdigest()}"  # type: ignore[arg-type]
+            key = f"file-{hashlib.file_digest(stream, xxhash.xxh3_128).hexdigest()}"
         with suppress(KeyError):
             return str(self.load(key))
         found = file_hash(path)

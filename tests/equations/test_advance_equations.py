@@ -338,3 +338,12 @@ def test_the_nonresponse_study_draw_by_draw(detail, dated, units):
 def test_a_challenger_needs_a_quarter_less_error_and_nine_months_of_twelve(errors, policy, why):
     chosen, reason = choose_policy(3 * pd.DataFrame({"none": errors, "updated": 1.0}))
     assert chosen == policy and why in reason
+
+
+def test_months_forecast_together_are_as_each_alone():
+    """The model's calendar begins too late for the first, and ends before the last."""
+    months = pd.period_range(MONTHS[13], periods=18)
+    pasts = np.random.default_rng(1).lognormal(0, 0.1, (18, 14))
+    together = MODEL.forecast(pasts, months)
+    np.testing.assert_allclose(together, [MODEL.forecast(*own) for own in zip(pasts, months, strict=True)])
+    assert np.flatnonzero(np.isnan(together)).tolist() == [0, 17]

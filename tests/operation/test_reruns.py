@@ -1,5 +1,6 @@
 """What is computed again, and what is not."""
 
+import hashlib
 import os
 import shutil
 import subprocess
@@ -13,7 +14,8 @@ import psutil
 import pytest
 
 from tests.surveys import release, write_survey
-from tillroll.cache import Cache
+from tillroll.cache import LARGE_FILE, Cache, kept_for_user
+from tillroll.record.disk import file_hash
 from tillroll.runtime.run import Fresh
 from tillroll.runtime.workers import run_calls
 from tillroll.schemas.settings.operation import Operation
@@ -84,6 +86,26 @@ def test_the_cache_keeps_what_was_used_last(tmp_path):
     cache.load("c")
     cache.prune(20_000)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "c"]
+
+
+def test_a_large_file_is_hashed_again_if_any_byte_has_changed(tmp_path, monkeypatch):
+    cache, path, hashed = Cache(tmp_path / "cache"), tmp_path / "returns.csv", []
+    monkeypatch.setattr("tillroll.cache.file_hash", lambda path: hashed.append(path) or file_hash(path))
+    for last in b"aaba":
+        content = bytes(LARGE_FILE) + bytes([last])
+        path.write_bytes(content)
+        os.utime(path, (1000, 1000))
+        assert cache.file_hash(path) == hashlib.sha256(content).hexdigest()
+    assert len(hashed) == 2
+    assert cache.file_hash(tmp_path / "gone.csv") is None
+
+
+def test_what_is_kept_for_a_user_is_made_once_or_where_it_cannot_be_kept_each_time(tmp_path, monkeypatch):
+    (tmp_path / "no folder").touch()
+    for home, expected in (("cache", [0, 0]), ("no folder", [0, 1])):
+        monkeypatch.setattr("tillroll.cache.user_cache_path", lambda _, home=home: tmp_path / home)
+        made = iter(range(2))
+        assert [kept_for_user("kind", "name", made.__next__) for _ in range(2)] == expected
 
 
 def test_steps_that_run_at_once_share_the_workers():

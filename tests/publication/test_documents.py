@@ -16,6 +16,7 @@ from tillroll.methods.hierarchy import Hierarchy
 from tillroll.publishing.exchange import sdmx_files
 from tillroll.publishing.files import csv_text, read_csv
 from tillroll.publishing.outline import main_groups, outline
+from tillroll.publishing.page import Chart
 from tillroll.publishing.release_page import release_page
 from tillroll.publishing.triangles import Triangles, published_changes
 from tillroll.publishing.wording import Cell, Unit, amount
@@ -301,3 +302,12 @@ def test_the_page_of_a_bad_month_fits_a_phone_and_cuts_no_label(bad_month, open_
     heads = page.locator("table.outline").first.locator("th[scope=row]")
     indents = heads.evaluate_all("heads => heads.map(head => parseFloat(getComputedStyle(head).paddingLeft))")
     assert [round(indent / indents[1]) for indent in indents] == [0, 1, 2, 2, 1, 1]
+
+
+def test_a_chart_has_null_for_whatever_json_cannot_hold():
+    columns = {"x": [1.23456, float("inf")], "name": ["a", None], "day": pd.to_datetime(["2022-06-01", None])}
+    for data in (columns, pd.DataFrame(columns)):
+        assert Chart("", data, {}).document()["data"]["values"] == [
+            {"x": 1.2346, "name": "a", "day": "2022-06-01T00:00:00.000"},
+            {"x": None, "name": None, "day": None},
+        ]

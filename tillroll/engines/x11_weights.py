@@ -3,6 +3,7 @@
 from functools import lru_cache, partial
 
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
 from tillroll.cache import kept_for_user
@@ -16,7 +17,8 @@ Matrix = NDArray[np.float64]
 @lru_cache(maxsize=32)
 def x11_weights(length: int, seasonalma: str, trendma: int) -> tuple[Matrix, Matrix]:
     """For the adjusted series and the trend of any series of this length."""
-    name = f"{x13_program.version()}-{length}-{seasonalma}-{trendma}"
+    program = xxhash.xxh3_64_hexdigest(bytes(x13_program.find()))
+    name = f"{program}-{x13_program.version()}-{length}-{seasonalma}-{trendma}"
     return kept_for_user("x11", name, partial(_responses, length, seasonalma, trendma))
 
 

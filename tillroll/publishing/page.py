@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 GREY = "#8a8f98"
 DECIMALS = 4  # of a chart's data
 
-Columns = pd.DataFrame | Mapping[str, Any]  # a page has hundreds of small charts, for which frames are slow to make
+Columns: TypeAlias = pd.DataFrame | Mapping[str, Any]  # frames are slow to make for hundreds of small charts
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ five-week periods all agree with each other.
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 from dateutil.easter import easter
-from scipy.signal import lfilter
 
 from tillroll.methods.common import Floats, generator
 from tillroll.simulation.plan import HISTORY_MONTHS, Plan
@@ -71,7 +71,7 @@ def _wander(random: np.random.Generator, count: int, *, days_remembered: float, 
     memory = 1 - 1 / days_remembered
     shocks = random.normal(0, spread, count)
     shocks[1:] *= np.sqrt(1 - memory**2)
-    return lfilter([1], [1, -memory], shocks)
+    return np.array(list(accumulate(shocks.tolist(), lambda before, shock: memory * before + shock)))
 
 
 def _holidays(days: pd.DatetimeIndex) -> Floats:
