@@ -69,7 +69,8 @@ def _numbers(column: pd.Series, missing: str) -> pa.Array:
     plain_zero, near_tie = (values == 0) & ~np.signbit(values), np.abs(plain * scale - whole) > 0.499
     odd = ~(ordinary | plain_zero | np.isnan(values)) | near_tie
     texts = pa.array(whole / scale, mask=np.isnan(values)).cast(pa.string()).fill_null(missing)
-    return pc.replace_with_mask(texts, odd, pa.array([f"{v:.{DIGITS}g}" for v in values[odd].tolist()], pa.string()))
+    form = f"%.{DIGITS}g"
+    return pc.replace_with_mask(texts, odd, pa.array([form % value for value in values[odd].tolist()], pa.string()))
 
 
 def _texts(column: pd.Series) -> pa.Array:

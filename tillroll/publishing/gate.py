@@ -30,13 +30,12 @@ def failures(
 
 def unsound(name: str, table: pd.DataFrame, refunds: Collection[str] = ()) -> Iterator[str]:
     """A figure may be blank only where its flag says that it could not be adjusted."""
-    explained = table.estimate.isna() & table.flag.fillna("").astype("str").str.contains("not-adjusted")
-    negative = table.measure.isin(["level", "index"]) & (table.estimate < 0) & ~table.industry.isin(list(refunds))
-    for bad, cause in (
-        (~np.isfinite((table.estimate + table.se).astype(float)) & ~explained, "is missing, or has no standard error"),
-        (negative, "is negative"),
-    ):
-        for row in table[bad].head(NAMED).itertuples():
+    blank = table[~np.isfinite((table.estimate + table.se).astype(float))]
+    explained = blank.estimate.isna() & blank.flag.fillna("").astype("str").str.contains("not-adjusted")
+    below = table[table.estimate < 0]
+    negative = below.measure.isin(["level", "index"]) & ~below.industry.isin(list(refunds))
+    for bad, cause in ((blank[~explained], "is missing, or has no standard error"), (below[negative], "is negative")):
+        for row in bad.head(NAMED).itertuples():
             yield f"the {name} {row.measure} of {row.industry} in {row.month} {cause}"
 
 
