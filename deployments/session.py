@@ -16,19 +16,20 @@ def flow_server(
 ) -> Iterator[None]:
     """A Prefect server with its state in `home`. While it starts: `first`, the imports, and `meanwhile`."""
 
+    given = os.environ.get("PREFECT_API_URL")
+
     def prepare() -> None:
         first()
         with lasting_objects():
             import_module("tillroll.flows.monthly")
+        if given:
+            greet(given)
         meanwhile()
 
-    given = os.environ.get("PREFECT_API_URL")
-    with prefect_server(home, meanwhile=prepare) as address:
+    with prefect_server(home, meanwhile=prepare):
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
 
-        if given:
-            greet(address)
         try:
             yield
         finally:  # both would otherwise call a server that has gone

@@ -1,7 +1,7 @@
 """The flows: one release, the scheduled release, a backfill and a rerun."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from datetime import date
 from pathlib import Path
@@ -17,6 +17,7 @@ from prefect.runtime import flow_run
 from pydantic import Field
 
 from tillroll.errors import MONTH_PATTERN, Refusal
+from tillroll.flows.early_reading import EarlyReading
 from tillroll.flows.order import STEPS, graph
 from tillroll.flows.turn import EARLY, HeadStart, run_of, turn
 from tillroll.runtime.ahead import Ahead
@@ -35,7 +36,23 @@ terminal: ContextVar[tuple[Callable[[str], object], Callable[[str], object]] | N
     "terminal", default=None
 )
 # The run that a command has begun already. It is no parameter, because returns never pass through Prefect.
-head_start: ContextVar[HeadStart | None] = ContextVar("head_start", default=None)
+_head_start: ContextVar[HeadStart | None] = ContextVar("head_start", default=None)
+
+
+@contextmanager
+def head_start(folder: Path, month: str, as_of: date | None, reopen: str, early: EarlyReading) -> Iterator[None]:
+    """Takes the survey's turn and begins the first steps, for the `release` that a command will call within."""
+    require_served(folder)
+    show, say = terminal.get() or (print, print)
+    run = run_of(folder, month, as_of, show, reopen=reopen.strip())
+    with turn(run, as_of, say):
+        run.delivery, run.seconds["ingest"] = early.take(), early.seconds
+        with HeadStart(run) as begun:
+            token = _head_start.set(begun)
+            try:
+                yield
+            finally:
+                _head_start.reset(token)
 
 
 def _submit(
@@ -77,7 +94,7 @@ def release(
     require_served(folder)
     logger = get_run_logger()
     show, say = terminal.get() or (logger.debug, logger.warning)
-    begun, redone = head_start.get(), Fresh(fresh, industry) if fresh else None
+    begun, redone = _head_start.get(), Fresh(fresh, industry) if fresh else None
     run = begun.run if begun else run_of(Path(folder), month, as_of, show, fresh=redone, reopen=reopen.strip())
     if (
         industry

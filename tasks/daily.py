@@ -12,6 +12,7 @@ from tillroll.tables.daily import chosen_holidays, daily_series, described, fit_
     reads=["core_industries", "daily", "core_series"],
     writes=["core_daily_components", "core_daily_effects", "core_daily_models", "core_daily_regressors"],
     ahead=fit_ahead,
+    uses={"core_series": "min(month)"},
 )
 def daily(run: Context) -> Tables:
     current = daily_series(run, run.as_of, run.month)

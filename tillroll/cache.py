@@ -74,6 +74,14 @@ class Cache:
                 self.save(key, found)
         return found
 
+    def content_hash(self, content: bytes) -> str:
+        """The same for a file that is about to be written."""
+        found = hashlib.sha256(content).hexdigest()
+        if len(content) >= LARGE_FILE:
+            with suppress(OSError):
+                self.save(f"file-{xxhash.xxh3_128_hexdigest(content)}", found)
+        return found
+
     def prune(self, most: int = KEPT_BYTES) -> None:
         """Keeps the most recently used entries that fit in `most` bytes."""
         entries = {path: path.stat() for path in self.folder.glob("*") if path.is_file()}

@@ -1,7 +1,7 @@
 """The versions of a survey's releases, and the state of each, from their folders and the log of actions."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -49,10 +49,10 @@ class Version:
     def state(self) -> Literal["draft", "published", "withdrawn"]:
         return "withdrawn" if "withdraw" in self.logged else "published" if self.seen else "draft"
 
-    def intact(self, name: str) -> Path | None:
+    def intact(self, name: str, hash_of: Callable[[Path], str | None] = file_hash) -> Path | None:
         """One of its files, provided that it is as it was written."""
         written = self.manifest.get("outputs", {}).get(name)
-        return self.folder / name if written and written == file_hash(self.folder / name) else None
+        return self.folder / name if written and written == hash_of(self.folder / name) else None
 
 
 def all_versions(survey: Path, month: object = None) -> list[Version]:

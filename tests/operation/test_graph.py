@@ -84,6 +84,16 @@ def test_an_offices_own_step_works_through_the_released_imports(survey):
     assert list(run.read("core_count").code) == ["01", "02", "03", "04"] and run.notes == [("info", None, "Counted.")]
 
 
+def test_a_step_is_repeated_only_for_the_part_of_a_table_that_it_uses(survey):
+    calls, uses = [], {"core_linked": "min(month)"}
+    first = Step("first", ["core_linked"], [], lambda _: calls.append(1) or {}, uses=uses)
+    for month, expected in (("2022-06", 1), ("2022-05", 1), ("2021-11", 2)):
+        run = Run.of(survey, "2022-06")
+        run.query("DELETE FROM core_linked WHERE month = $month", month=month)
+        first(run)
+        assert len(calls) == expected
+
+
 def test_other_branches_outlast_a_failure_and_the_next_run_resumes(survey, monkeypatch):
     def fail(run):
         raise Refusal("No.")

@@ -43,9 +43,8 @@ def command(
 def release(folder: Path, month: object, *, as_of: date | None = None, reopen: str = "", verbose: bool = False) -> None:
     def begin() -> None:
         """While Prefect starts. If another run is at work, the flow will say so, and do all this in its turn."""
-        from tillroll.flows import monthly
         from tillroll.flows.early_reading import EarlyReading
-        from tillroll.flows.turn import HeadStart, run_of, turn
+        from tillroll.flows.monthly import head_start
         from tillroll.locks import is_running
 
         nonlocal month
@@ -57,12 +56,9 @@ def release(folder: Path, month: object, *, as_of: date | None = None, reopen: s
             if month:  # the run will meet the fault itself, and record it
                 return
             raise
-        month, (show, say) = month or early.newest_month(), monthly.terminal.get() or (print, print)
+        month = month or early.newest_month()
         if not is_running(folder):
-            run = run_of(folder, str(month), as_of, show, reopen=reopen.strip())
-            begun.enter_context(turn(run, as_of, say))
-            run.delivery, run.seconds["ingest"] = early.take(), early.seconds
-            begun.callback(monthly.head_start.reset, monthly.head_start.set(begun.enter_context(HeadStart(run))))
+            begun.enter_context(head_start(folder, str(month), as_of, reopen, early))
 
     with confidential(folder), ExitStack() as begun, flow_session(folder, verbose, begin):
         from tillroll.flows import monthly

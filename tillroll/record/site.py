@@ -74,7 +74,7 @@ def _place(version: Version, old: Path, new: Path, cache: Cache) -> bool:
         (new / name).parent.mkdir(parents=True, exist_ok=True)
         if cache.file_hash(old / name) == written:
             _link(old / name, new / name)
-        elif path := version.intact(f"public/{name}"):
+        elif path := version.intact(f"public/{name}", cache.file_hash):
             disk.write_file(new / name, path.read_bytes())
         else:
             return False

@@ -1,6 +1,5 @@
 """Puts a version of a release in place, whole or not at all, and enters it in the log and the warehouse."""
 
-import hashlib
 import json
 import shutil
 from collections.abc import Mapping
@@ -11,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from tillroll.cache import Cache
 from tillroll.publishing.files import read_figures
 from tillroll.record import disk
 from tillroll.record.actions import current_user, log_action, now
@@ -36,7 +36,7 @@ def write_version(survey: Path, files: Mapping[str, str | bytes], manifest: Mapp
     number = max((version.number for version in all_versions(survey, month)), default=0) + 1
     contents = {name: own.encode() if isinstance(own, str) else own for name, own in sorted(files.items())}
     with ThreadPoolExecutor(2) as threads:
-        outputs = dict(zip(contents, threads.map(_hash, contents.values()), strict=True))
+        outputs = dict(zip(contents, threads.map(Cache.of(survey).content_hash, contents.values()), strict=True))
     added = {"version": number, "written": now(), "user": current_user(), "outputs": outputs}
     contents["manifest.json"] = json.dumps({**manifest, **added}, indent=1, default=str).encode()
     home, folder = survey / "releases" / month, partial / month / f"v{number}"
@@ -54,10 +54,6 @@ def write_version(survey: Path, files: Mapping[str, str | bytes], manifest: Mapp
         shutil.rmtree(partial, ignore_errors=True)
     log_versions(survey)
     return all_versions(survey, month)[-1]
-
-
-def _hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def log_versions(survey: Path) -> None:

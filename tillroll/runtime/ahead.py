@@ -24,11 +24,11 @@ class Ahead(ThreadPoolExecutor):
             wait([self._begun[step.name]])
 
     def after(self, step: Step) -> None:
-        if "core_industries" in step.writes and self._run.has_much_to_do and self._run.fresh is None:
+        if "core_industries" in step.writes and self._run.fresh is None:
             silent = copy(self._run)
             silent.observer = Observer()
             for own in self._steps:
-                if own.ahead:
+                if own.ahead and (self._run.has_much_to_do or not own.stored):  # a stored step may yet be skipped
                     self._begun[own.name] = self.submit(own.ahead, Context(silent, own.name, own.reads))
         if step.stored:
             self.submit(self._run.warehouse.checkpoint)

@@ -62,6 +62,10 @@ def plain_errors(run: Run, step: str) -> Iterator[None]:
         raise Refusal(
             f"The step {step} could not read or write: {error}. Check the disk and run again; nothing is lost."
         ) from None
+    except duckdb.FatalException:  # as after a checkpoint that found the disk full
+        raise Refusal(
+            f"The warehouse stopped working during the step {step}. Check the disk and run again; nothing is lost."
+        ) from None
     except Exception as error:
         details = run.folder / "failure.txt"
         details.write_text(traceback.format_exc(), encoding="utf-8")

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -26,6 +26,7 @@ class Step:
     A step that is not `stored` works on files, so it runs every time, does its own writing, and returns what it likes.
     `outside` gives whatever else a stored step's result depends on, such as what has been published.
     `ahead` makes those of its calls of `compute` that need only datasets and the edit step's tables.
+    `uses` gives, for a table of which only a little matters, the SQL that selects that little.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Step:
     stored: bool = True
     outside: Callable[[Run], object] | None = None
     ahead: Callable[[Context], object] | None = None
+    uses: Mapping[str, str] = field(default_factory=dict)
 
     def __call__(self, run: Run) -> Any:
         # An office's own steps are outside the graph, and may read what they like.
@@ -87,6 +89,8 @@ class Step:
         for name in self.reads:
             if name in DATASETS:  # raw rows never change, so a dataset's files stand for its content
                 inputs[name] = list(files.file_id[files.dataset == name])
+            elif name in self.uses:
+                inputs[name] = session.read(name, self.uses[name])
             else:
                 inputs[name] = run.digests.get(name) or session.digests(name)
         return {name: fingerprint(value) for name, value in inputs.items()}
@@ -147,6 +151,7 @@ def step(
     stored: bool = True,
     outside: Callable[[Run], object] | None = None,
     ahead: Callable[[Context], object] | None = None,
+    uses: Mapping[str, str] | None = None,
 ) -> Callable[[Callable[[Context], Any]], Step]:
     """Declares a step. A table in `writes` that the function does not return is left empty."""
-    return lambda function: Step(name, reads, writes, function, stored, outside, ahead)
+    return lambda function: Step(name, reads, writes, function, stored, outside, ahead, uses or {})

@@ -6,7 +6,7 @@ import pandas as pd
 from tillroll.methods.advance.deck import History
 from tillroll.methods.advance.industry import IndustryModel, fit_industry
 from tillroll.methods.advance.level import like_for_like
-from tillroll.methods.common import Bools, positions
+from tillroll.methods.common import Bools, Ints, positions
 from tillroll.methods.panel import Panel
 from tillroll.methods.seasonal.model import holidays_of
 from tillroll.runtime.context import Context, Job
@@ -37,7 +37,7 @@ def load_history(run: Context, month: pd.Period) -> tuple[History, Panel, list[s
         marks[np.setdiff1d(handover.units, handover.successors), :column] = False
     history = History(
         months,
-        np.where(panel.in_force, panel.spread(pd.factorize(rows.sample_id)[0], -1), -1).max(axis=0),
+        _samples_in_force(panel),
         values,
         reported=marks[..., 0],
         in_base=marks[..., 1],
@@ -55,6 +55,12 @@ def load_history(run: Context, month: pd.Period) -> tuple[History, Panel, list[s
         for fit in fits
     ]
     return history, panel, described
+
+
+def _samples_in_force(panel: Panel) -> Ints:
+    """By month: a number for the sample, or -1."""
+    row = np.where(panel.in_force, panel.row, -1).max(axis=0)
+    return np.where(row >= 0, pd.factorize(panel.table.sample_id.iloc[row])[0], -1)
 
 
 def _levels(run: Context) -> pd.DataFrame:

@@ -43,7 +43,7 @@ class Links:
         }
         rows = self.run.query(sql("advance_design"), month=str(self.run.month))
         rows = rows.iloc[positions(panel.units[deck], rows.unit_id)]
-        design, jobs = sample_design(rows), []
+        design, jobs = self.run.once(sample_design, "design", rows, sample=rows), []
         for code, policy in policies.items():
             position = self.run.hierarchy.industries.index(code)
             own = {

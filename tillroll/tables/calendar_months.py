@@ -13,6 +13,7 @@ from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.panel import Panel
 from tillroll.methods.sampling.samples import Roll, month_numbers
 from tillroll.runtime.context import Context, Job
+from tillroll.tables.daily import chosen_holidays
 from tillroll.tables.versions import Versions
 
 REACH = 11  # months between the first and the last of a period
@@ -29,7 +30,7 @@ def trading_days(run: Context, roll: Roll) -> Days:
     series = {code: own.set_index("date").sales for code, own in known.groupby("series") if code in hierarchy.codes}
 
     def fitted(series: pd.Series) -> pd.Series | None:
-        return day_weights(series, run.settings.daily.chosen(run.settings.calendar.country), days[0], days[-1])
+        return day_weights(series, chosen_holidays(run), days[0], days[-1])
 
     fits = run.compute(fitted, [Job(TOTAL, {"series": own}, (own, days)) for own in series.values()], "days")
     weights = {code: own.to_numpy() for code, own in zip(series, fits, strict=True) if own is not None}

@@ -10,8 +10,7 @@ from tillroll.runtime.context import Context
 def release_units(run: Context, columns: str, since: str = "") -> pd.DataFrame:
     """Those of the sample in force from `since` on, by month and unit, with `weight`, `value` and any other `columns`.
 
-    In the release's own month the advance step's values and weights take the place of the others. `factor` turns a
-    weighted value into its part of the published level.
+    In the release's own month the advance step's values and weights take the place of the others.
     """
     units = run.query(
         f"SELECT {columns}, CASE WHEN month = $release THEN coalesce(advance_weight, 0) ELSE weight END AS weight, "
@@ -24,7 +23,11 @@ def release_units(run: Context, columns: str, since: str = "") -> pd.DataFrame:
     for name in units.columns.intersection(["value", "source"]):
         given = advance[name].iloc[place[place >= 0]].set_axis(own[place >= 0]).dropna()
         units.loc[given.index, name] = given
+    return units
 
+
+def with_factors(run: Context, units: pd.DataFrame) -> pd.DataFrame:
+    """Adds `factor`, which turns a weighted value into its part of the published level."""
     levels = run.read("core_series", "industry, month, estimate").pivot(index="industry", columns="month").estimate
     cell = positions(units.industry, levels.index) * levels.shape[1] + positions(units.month, levels.columns)
     weighted = sums_by(cell, units.weight * units.value, levels.size)

@@ -149,14 +149,14 @@ def _tax_groups(run: Context, industries: pd.Index, months: pd.PeriodIndex) -> l
     if not run.settings.estimation.calibrate:
         return []
     known = run.known_by_month("tax_totals", months).dropna(subset="tax")
-    given = {code: own.set_index("month").tax for code, own in known.groupby("industry")}
+    given = known.pivot(index="month", columns="industry", values="tax").reindex(months.astype(str))
     groups, taken = [], set[str]()
     for code in sorted(run.hierarchy.codes, key=lambda code: len(run.hierarchy.members(code))):
-        members, totals = run.hierarchy.members(code), given.get(code, pd.Series())
-        if len(totals) and taken.isdisjoint(members):
+        members = run.hierarchy.members(code)
+        if code in given and taken.isdisjoint(members):
             taken.update(members)
-            groups.append(TaxGroup(industries.get_indexer(members), totals.reindex(months.astype(str)).to_numpy()))
-        elif len(totals):
+            groups.append(TaxGroup(industries.get_indexer(members), given[code].to_numpy()))
+        elif code in given:
             run.note(
                 f"The tax totals of {code} are not used, because some of its industries have their own.", "warning"
             )

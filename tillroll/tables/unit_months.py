@@ -18,10 +18,8 @@ def unit_months(run: Context) -> pd.DataFrame:
 
     A unit's value moves its industry's `level` by `scale` times its distance from `counted`.
     """
-    since, levels = (
-        _first_month(run),
-        run.query(sql("review_levels"), release=str(run.month), before=str(run.month - 1)),
-    )
+    since = _first_month(run)
+    levels = run.query(sql("review_levels"), release=str(run.month), before=str(run.month - 1))
     units = run.query(sql("review_units"), levels=levels, release=str(run.month), since=since)
     units = _with_stores(units, store_sums(run, since))
     return _with_scales(_with_witnesses(Panel.of(units, successions=run.read("core_successions"))))

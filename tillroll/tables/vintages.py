@@ -7,7 +7,7 @@ from tillroll.publishing.files import read_figures
 from tillroll.record.standing import NATIONAL
 from tillroll.releases import all_versions, current_versions
 from tillroll.runtime.context import Context
-from tillroll.tables.release_units import release_units
+from tillroll.tables.release_units import release_units, with_factors
 from tillroll.warehouse import sql
 
 ALL_UNITS = "internal/all_units.parquet"
@@ -16,10 +16,10 @@ Compared = tuple[bytes, pd.DataFrame, pd.DataFrame]
 
 def compared(run: Context, national: pd.DataFrame) -> Compared:
     """The file of all units that the next release is compared with, and this one's own revisions."""
-    units = _as_held(run, release_units(run, "sample_id, unit_id, industry, month, reported, override"))
-    return units.to_parquet(compression="zstd", use_dictionary=False, write_statistics=False), *_revisions(
-        run, national, units
-    )
+    units = release_units(run, "sample_id, unit_id, industry, month, reported, override")
+    units = _as_held(run, with_factors(run, units))
+    file = units.to_parquet(compression="zstd", use_dictionary=False, write_statistics=False)
+    return file, *_revisions(run, national, units)
 
 
 def _as_held(run: Context, units: pd.DataFrame) -> pd.DataFrame:
@@ -34,7 +34,8 @@ def _as_held(run: Context, units: pd.DataFrame) -> pd.DataFrame:
 def _revisions(run: Context, national: pd.DataFrame, units: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Since this month's published version, else that of the nearest earlier release: by cause, and by unit."""
     for version in reversed(current_versions(run.folder).values()):
-        if version.month <= str(run.month) and version.intact(ALL_UNITS) and version.intact(NATIONAL):
+        files = (version.intact(name, run.run.cache.file_hash) for name in (ALL_UNITS, NATIONAL))
+        if version.month <= str(run.month) and all(files):
             changes = unit_changes(pd.read_parquet(version.folder / ALL_UNITS), units)
             split = split_revisions(read_figures(version.folder / NATIONAL), national, changes, run.hierarchy)
             return split.assign(since=str(version)), changes

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -85,6 +86,17 @@ def _for_pandas(kind: pa.DataType) -> pa.DataType:
     return pa.timestamp("us") if pa.types.is_date(kind) else pa.float64() if pa.types.is_decimal(kind) else kind
 
 
+def _for_duckdb(frame: pd.DataFrame) -> pa.Table:
+    """Arrow itself would take a column of replicates number by number."""
+    lists = {}
+    for name in frame.columns[frame.dtypes == object]:  # noqa: E721
+        if len(column := frame[name]) and all(isinstance(own, np.ndarray) and own.dtype == float for own in column):
+            numbers = pa.array(np.concatenate(column.to_numpy()), from_pandas=True)
+            ends = np.cumsum([0, *map(len, column)])
+            lists[str(name)] = pd.arrays.ArrowExtensionArray(pa.ListArray.from_arrays(ends, numbers))
+    return pa.Table.from_pandas(frame.assign(**lists), preserve_index=False)
+
+
 @dataclass(frozen=True)
 class Session:
     """An open transaction."""
@@ -112,7 +124,7 @@ class Session:
         """Makes the tables visible for a while, and yields the other values."""
         frames = {name: value for name, value in given.items() if isinstance(value, pd.DataFrame | pa.Table)}
         for name, frame in frames.items():
-            arrow = frame if isinstance(frame, pa.Table) else pa.Table.from_pandas(frame, preserve_index=False)
+            arrow = frame if isinstance(frame, pa.Table) else _for_duckdb(frame)
             self.connection.register(name, arrow)
         yield {name: given[name] for name in given.keys() - frames}
         for name in frames:

@@ -1,5 +1,6 @@
 """The part of a sample's estimation that needs its design: the tasks of its replicates, and textbook errors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from tillroll.methods.sampling.design import Design
 
 MEMORY = 0.93  # of a past month's variance
 LOUDEST = 3  # times the median of the last two years: the most that a few spikes can make of the usual variance
+
+Terms = tuple[Ints, Ints, Floats]  # rows of the table, the month in which each counts, and its weighted value
 
 
 @dataclass(frozen=True)
@@ -78,27 +81,35 @@ class Rows:
             Packed.of(redos),
         )
 
-    def _se(self, rows: Ints, month: Ints, weighted: Floats) -> Floats:
-        design = self.sample.design
-        return design.standard_error(design.by_firm(weighted, month, len(self.panel.months), rows))
+    def _se(self, parts: Iterable[Terms]) -> Floats:
+        """Industries x months, from the terms of each industry's sums."""
+        rows, months, weighted = zip(*parts, strict=True)
+        design, shape = self.sample.design, self.panel.covered.shape
+        cells = np.concatenate([industry * shape[1] + month for industry, month in enumerate(months)])
+        by_firm = design.by_firm(np.concatenate(weighted), cells, shape[0] * shape[1], np.concatenate(rows))
+        return design.standard_error(by_firm).reshape(shape)
 
-    def design_se(self, industry: int, group_of: Ints, calibrated: Bools) -> Floats:
-        """The linearised error of the ratio of its sales to its group's tax; without calibration, of its sales."""
-        others = np.flatnonzero((group_of == group_of[industry]) & calibrated.any())
-        rows = np.concatenate([self.of[industry], *(self.of[own] for own in others if own != industry)])
-        month, months = self.panel.cells[1][rows], len(calibrated)
-        y = self.weight[rows] * self.sales[rows] * (np.arange(len(rows)) < len(self.of[industry]))
-        x = self.weight[rows] * self.tax[rows] * calibrated[month]
-        return self._se(rows, month, ratio_residuals(y, x, month, months))
+    def design_se(self, group_of: Ints, calibrated: Bools) -> Floats:
+        """Industries x months: the linearised error of the ratio of sales to the group's tax, or of sales alone."""
+
+        def terms(industry: int) -> Terms:
+            others = np.flatnonzero((group_of == group_of[industry]) & calibrated[industry].any())
+            rows = np.concatenate([self.of[industry], *(self.of[own] for own in others if own != industry)])
+            month = self.panel.cells[1][rows]
+            y = self.weight[rows] * self.sales[rows] * (np.arange(len(rows)) < len(self.of[industry]))
+            x = self.weight[rows] * self.tax[rows] * calibrated[industry, month]
+            return rows, month, ratio_residuals(y, x, month, len(self.panel.months))
+
+        return self._se(map(terms, range(len(self.of))))
 
     def change_se(self) -> Floats:
         """Industries x months: the sampling error of the monthly change of the units that stay."""
-        panel, residuals = self.panel, self.surprises[0] * self.weight
-        return np.array([self._se(rows, panel.cells[1][rows], residuals[rows]) for rows in self.of])
+        residuals = self.surprises[0] * self.weight
+        return self._se((rows, self.panel.cells[1][rows], residuals[rows]) for rows in self.of)
 
     def turnover_se(self, values: Floats, keep: float) -> Floats:
         """Industries x months: the sampling error of what entries, exits, moves and new weights add to a change."""
-        panel, errors = self.panel, np.zeros(self.panel.covered.shape)
+        panel, parts = self.panel, list[Terms]()
         previous = panel.previous(values)
         stays = np.zeros(panel.due.shape, dtype=bool)
         stays[:, 1:] = panel.due[:, 1:] & panel.due[:, :-1] & (panel.industry[:, 1:] == panel.industry[:, :-1])
@@ -110,11 +121,11 @@ class Rows:
         for month, handover in panel.lineage.handovers.items():  # the successor brings what its predecessors take
             taken[handover.units, month - 1] = brought[handover.successors, month] = 0
         brought, taken = (np.nan_to_num(panel.gather(own)) for own in (brought, taken))
-        for industry, rows in enumerate(self.of):
+        for rows in self.of:
             came, went = rows[brought[rows] != 0], rows[taken[rows] != 0]
             months = np.append(panel.cells[1][came], panel.cells[1][went] + 1)
-            errors[industry] = self._se(np.append(came, went), months, np.append(brought[came], -taken[went]))
-        return errors
+            parts.append((np.append(came, went), months, np.append(brought[came], -taken[went])))
+        return self._se(parts)
 
 
 def unseen_noise(change_se: Floats, totals: Floats, measured: Bools) -> Floats:

@@ -94,5 +94,5 @@ def sample_totals(
 
     reported = panel.totals(panel.spread("observed"))
     share = np.divide(reported, sales.weighted, out=np.ones(factor.shape), where=sales.weighted > 0).clip(0, 1)
-    design_se = factor * np.array([rows.design_se(own, group_of, calibrated[own]) for own in range(len(group_of))])
+    design_se = factor * rows.design_se(group_of, calibrated)
     return Totals(sales, factor, calibrated, replicates, share, design_se, turnover_se, unseen_cv, panel.totals(excess))

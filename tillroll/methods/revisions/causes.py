@@ -62,9 +62,8 @@ def split_revisions(
     in that stage it also moves with the month before, on which it is linked.
     """
     columns = [*KEY, "adjustment", "measure"]
-    both = before[[*columns, "stage", "estimate"]].merge(
-        after[[*columns, "stage", "estimate"]], on=columns, suffixes=("_before", "")
-    )
+    before, after = (own.loc[own.measure != "yoy", [*columns, "stage", "estimate"]] for own in (before, after))
+    both = before.merge(after, on=columns, suffixes=("_before", ""))
     both = both.rename(columns={"estimate_before": "previous", "estimate": "current"}).assign(
         revision=lambda t: t.current - t.previous
     )

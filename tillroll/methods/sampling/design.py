@@ -64,11 +64,10 @@ class Design:
         """Of the column sums of weighted values by firm, with the finite-population correction."""
         if not self.strata:
             return np.zeros(by_firm.shape[1])
-        present = np.flatnonzero(self._members @ np.diff(by_firm.indptr))
-        (n, fraction), members = self._sizes[:, present], self._members[present]
-        sums, squares = (members @ by_firm).toarray(), (members @ by_firm**2).toarray()
-        spread = np.where(n > 1, (n * squares - sums**2) / np.maximum(n - 1, 1), squares)
-        return np.sqrt(((1 - fraction) * np.maximum(spread, 0)).sum(axis=0))
+        n, fraction = self._sizes
+        sums, squares = self._members @ by_firm, self._members @ by_firm**2
+        spread = (squares * n - sums**2 * (n > 1)) / np.maximum(n - 1, 1)
+        return np.sqrt((spread.maximum(0) * (1 - fraction)).sum(axis=0))
 
     @cached_property
     def _members(self) -> sparse.csr_array:
