@@ -1,6 +1,7 @@
 """Readies a process to call the flows."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -8,6 +9,9 @@ from pathlib import Path
 
 from tillroll.deployments.server import greet, prefect_server
 from tillroll.startup import lasting_objects
+
+# Steps run in threads. One that comes back from a file, NumPy or DuckDB waits this long for Python, and not 5 ms.
+SWITCH_SECONDS = 0.0005
 
 
 @contextmanager
@@ -26,6 +30,7 @@ def flow_server(
             greet(given)
         meanwhile()
 
+    sys.setswitchinterval(SWITCH_SECONDS)
     with prefect_server(home, meanwhile=prepare):
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
