@@ -5,12 +5,19 @@ import pytest
 from hypothesis import settings
 
 from tillroll.intake import endings
+from tillroll.startup import lasting_objects
 
 endings.STILL = 0  # tests write their files whole, so no run need wait to see that they are no longer growing
 SHARED = Path(__file__).parents[2] / "shared"
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    with lasting_objects():
+        return (yield)
 
 
 @pytest.fixture(scope="session")
