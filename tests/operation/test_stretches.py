@@ -41,6 +41,7 @@ def assert_same(tables, others):
         pd.testing.assert_frame_equal(tables[name], others[name], rtol=1e-9, atol=1e-6, obj=name)
 
 
+@pytest.mark.slow
 def test_a_living_survey_through_a_new_month_and_an_override(tmp_path, monkeypatch):
     """The simulation has two samples, births, mergers, periods, tax and third parties."""
     simulate(folder := tmp_path / "survey", scale=0.1)

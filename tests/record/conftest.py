@@ -28,7 +28,8 @@ def plain_pages(monkeypatch):
     """Releases without their charts, workbook and report, which take most of a small run's time."""
 
     def for_staff(run, public, figures, read, compared):
-        return {vintages.ALL_UNITS: compared[0], "internal/revisions.csv": compared[1].to_csv()}
+        all_units, revisions, _ = compared()
+        return {vintages.ALL_UNITS: all_units, "internal/revisions.csv": revisions.to_csv()}
 
     def for_readers(run, public, tables):
         return {"public/index.html": " ".join([str(public.month), *public.notices])}
