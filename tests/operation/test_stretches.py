@@ -92,9 +92,12 @@ DELIVERIES = {  # after the release for May, each with whether it leaves the mon
     "a birth with a tax record": (False, {"sample": BIRTH}),
     "a quarter's return": (False, {"returns": f"{RETURNS}unit-01-1,2022-02,2e5,2021-12-01,2022-02-28,2022-03-06\n"}),
 }
+QUICK = ("a birth", "a late return", "an old merger", "a backdated return")
 
 
-@pytest.mark.parametrize("name", DELIVERIES)
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in DELIVERIES]
+)
 def test_the_next_release_keeps_the_edits_that_a_delivery_cannot_reach(tmp_path, monkeypatch, name):
     folder, (stands, files) = write_survey(tmp_path / "survey", months=16), DELIVERIES[name]
     if "tax" in name:
