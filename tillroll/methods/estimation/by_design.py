@@ -84,7 +84,7 @@ class Rows:
     def _se(self, parts: Iterable[Terms]) -> Floats:
         """Industries x months, from the terms of each industry's sums."""
         rows, months, weighted = zip(*parts, strict=True)
-        design, shape = self.sample.design, self.panel.covered.shape
+        design, shape = self.sample.design, (len(rows), len(self.panel.months))
         cells = np.concatenate([industry * shape[1] + month for industry, month in enumerate(months)])
         by_firm = design.by_firm(np.concatenate(weighted), cells, shape[0] * shape[1], np.concatenate(rows))
         return design.standard_error(by_firm).reshape(shape)
@@ -100,7 +100,8 @@ class Rows:
             x = self.weight[rows] * self.tax[rows] * calibrated[industry, month]
             return rows, month, ratio_residuals(y, x, month, len(self.panel.months))
 
-        return self._se(map(terms, range(len(self.of))))
+        # One at a time: each industry's terms hold all the rows of its group, which may be the whole sample.
+        return np.vstack([self._se([terms(industry)]) for industry in range(len(self.of))])
 
     def change_se(self) -> Floats:
         """Industries x months: the sampling error of the monthly change of the units that stay."""
