@@ -222,6 +222,28 @@ def test_an_imputed_value_that_rests_on_other_evidence_is_the_start_of_both_mont
         if informed[i, NOW - 1] and not past.reported[i, NOW - 1]:
             start = past.values[i, NOW - 1]
         assert (deck.previous_expected[place], deck.expected[place]) == approx((start, start * growth))
+        relative = plain.variance[place] / plain.expected[place] ** 2
+        assert deck.variance[place] == approx(relative * deck.expected[place] ** 2) or relative > 1
+
+
+def test_a_small_shop_imputed_at_many_times_its_past_does_not_speak_for_its_industry():
+    past, shop = history(units=120), 100
+    past.values[shop, : NOW - 1] /= 50
+    past.reported[shop, NOW - 1] = past.in_base[shop, NOW - 1] = False
+    deck = replace(past, informed=~past.reported).deck(NOW)
+    as_forecast_but_for_the_shop = np.where(deck.rows == shop, deck.expected / 2, deck.expected)
+    factor, _ = deck.surprise(as_forecast_but_for_the_shop, np.ones(len(deck.rows), bool))
+    assert factor[past.industry[shop]] == approx(1, abs=0.02)
+
+
+def test_a_shop_that_had_all_but_closed_and_is_imputed_as_open_is_doubted_by_no_more_than_its_sales():
+    past, shop = history(), 31
+    past.values[shop, 20 : NOW - 1] /= 1000
+    past.reported[shop] = np.arange(30) < NOW - 1
+    plain, deck = past.deck(NOW), replace(past, informed=~past.reported).deck(NOW)
+    (place,) = np.flatnonzero(deck.rows == shop)
+    assert plain.variance[place] > plain.expected[place] ** 2
+    assert deck.variance[place] == approx(deck.expected[place] ** 2)
 
 
 @pytest.mark.parametrize("month", [13, 14, 22, NOW])

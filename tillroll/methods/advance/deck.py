@@ -172,7 +172,10 @@ class History:
         earlier = earlier * factor[industry]
         if self.informed is not None:  # the forecasts of both months then start from that value
             informed = self.informed[rows, month - 1] & ~known
-            expected = np.where(informed & (earlier > 0), expected * ratio(previous, earlier), expected)
+            resized = np.where(informed & (earlier > 0), ratio(previous, earlier), 1)
+            # The relative error stays, but that of a unit which had all but stopped selling could be of any size.
+            expected = expected * resized
+            variance = np.minimum(variance * resized**2, np.maximum(variance, expected**2))
             earlier = np.where(informed, previous, earlier)
         return Deck(
             rows,
