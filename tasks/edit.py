@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from tillroll.publishing.wording import counted
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables, step
 from tillroll.tables.edit_sources import SOURCES
@@ -18,12 +19,16 @@ def edit(run: Context) -> Tables:
     run.log(f"Failed edits: {', '.join(f'{count:,} {edit}' for edit, count in found.failed.items())}.")
     if late := len(tables["core_late"]):
         reopening = run.timetable.annual_revision + 12
-        run.note(f"{late:,} returns came after their month closed. They wait for the annual revision of {reopening}.")
+        came = counted(
+            late, "return came after its month closed. It waits", "returns came after their month closed. They wait"
+        )
+        run.note(f"{came} for the annual revision of {reopening}.")
     if found.mended_tax:
         run.note(
             f"{found.mended_tax:,} tax figures were borne out neither by sales nor by their unit's record, and were "
             "mended."
         )
     if found.mergers:
-        run.note(f"{found.mergers} mergers in the open months are plain but not declared. Add them to `successions`.")
+        mergers = counted(found.mergers, "merger in the open months is", "mergers in the open months are")
+        run.note(f"{mergers} plain but not declared. Add a row for each to `successions`.")
     return {**tables, "core_industries": pd.DataFrame({"industry": sorted(found.industries)})}

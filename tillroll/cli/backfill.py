@@ -21,11 +21,13 @@ def command(
         raise typer.BadParameter("--from is after --to")
     with flow_session(folder, verbose):
         from tillroll.flows import monthly
+        from tillroll.publishing.wording import counted
 
         done = monthly.backfill(str(folder), first, last, as_of.date() if as_of else None, reopen or "")
     for published in done:
         outcome = ("written" if published.written else "unchanged") + " as a draft" * published.draft
-        typer.echo(f"{published.folder}: {outcome}, {len(published.warnings)} warnings. {published.headline[0]}")
+        warnings = counted(len(published.warnings), "warning", "warnings")
+        typer.echo(f"{published.folder}: {outcome}, {warnings}. {published.headline[0]}")
         for warning in published.warnings:
             if "--reopen" in warning:
                 typer.echo(f"  Warning: {warning}")

@@ -85,9 +85,11 @@ def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] = 
 
 
 def summarise(published: "Published") -> None:
+    from tillroll.publishing.wording import counted
+
     lines = [*published.headline, "", *(f"Warning: {line}" for line in published.warnings), *published.skipped]
     lines.append(
-        f"{published.queued} cases need review: {published.folder / 'internal/review.csv'}\n"
+        f"{counted(published.queued, 'case needs', 'cases need')} review: {published.folder / 'internal/review.csv'}\n"
         f"Decide them at the desk: tillroll review {shlex.quote(str(published.folder.parents[2]))}"
         if published.queued
         else "Nothing needs review."

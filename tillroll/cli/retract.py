@@ -23,12 +23,14 @@ def command(
         raise typer.BadParameter("a file is read afresh as a whole, so leave --month out", param_hint="--reread")
     from tillroll.intake.retraction import retract_files
     from tillroll.locks import survey_lock
+    from tillroll.publishing.wording import counted
     from tillroll.schemas.settings import load_settings
 
     load_settings(folder)  # refuses a folder that is no survey
     with survey_lock(folder, typer.echo):
         retracted = retract_files(folder, file, reason.strip(), month or "", reread=reread)
     for name, rows in retracted.items():
-        typer.echo(f"Retracted {name}{f' for {month}' if month else ''}: {rows:,} stored rows no longer count.")
+        out = counted(rows, "stored row no longer counts", "stored rows no longer count")
+        typer.echo(f"Retracted {name}{f' for {month}' if month else ''}: {out}.")
     then = "reads afresh what is in the inbox" if reread else "leaves them out, also while the file stays in the inbox"
     typer.echo(f"The next run {then}. What is published stands until then.")

@@ -14,6 +14,7 @@ from tillroll.intake.refusing import SHOWN, listed, refuse
 from tillroll.intake.response import check_response, response
 from tillroll.intake.unused import CAUSES, note_unused, unused_rows
 from tillroll.methods.sampling.samples import OPEN, sample_spans
+from tillroll.publishing.wording import counted
 from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.schemas.settings import encoding_warnings
@@ -113,8 +114,8 @@ def _set_aside(run: Context, stage: Session, ledger: Ledger) -> dict[str, pd.Dat
     for file, rows in quarantine.groupby("file"):
         first = rows.iloc[0]
         run.note(
-            f"{file}: {len(rows):,} rows are quarantined. Row {first.line}, column {first.column_name}: "
-            f"{first.cause}. {first.cure}",
+            f"{file}: {counted(len(rows), 'row is', 'rows are')} quarantined. Row {first.line}, column "
+            f"{first.column_name}: {first.cause}. {first.cure}",
             "warning",
         )
     query = sql("suspect_returns", known=known_at_cutoffs_sql(DATASETS["returns"]))

@@ -4,6 +4,7 @@ import pandas as pd
 
 from tillroll.intake.refusing import refuse
 from tillroll.methods.sampling.samples import OPEN, Roll
+from tillroll.publishing.wording import counted
 from tillroll.runtime.context import Context
 from tillroll.schemas.datasets import DATASETS
 from tillroll.timetable import due_date
@@ -61,6 +62,5 @@ def check_response(run: Context, stage: Session, counts: pd.DataFrame) -> None:
                 "warning",
             )
     if late.returns:
-        run.note(
-            f"{late.returns:,} returns arrived after the as-of date, {run.as_of}, and were left out. {cure}", "skipped"
-        )
+        returns, were = counted(late.returns, "return", "returns"), "was" if late.returns == 1 else "were"
+        run.note(f"{returns} arrived after the as-of date, {run.as_of}, and {were} left out. {cure}", "skipped")

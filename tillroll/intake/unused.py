@@ -4,6 +4,7 @@ import pandas as pd
 
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.sampling.samples import OPEN
+from tillroll.publishing.wording import counted
 from tillroll.runtime.context import Context, Level
 from tillroll.schemas.datasets import DATASETS
 from tillroll.warehouse import Session, dataset_sql
@@ -65,4 +66,5 @@ def note_unused(run: Context, unused: pd.DataFrame) -> None:
     for (dataset, cause), files in unused.groupby(["dataset", "cause"], sort=False):
         where = files.file.iloc[0] + f" and {len(files) - 1:,} more files" * (len(files) > 1)
         level: Level = "warning" if dataset == "returns" else "skipped"
-        run.note(f"{where}: {files.row_count.sum():,} rows of {dataset} are not used, because {cause}.", level)
+        unused = counted(files.row_count.sum(), f"row of {dataset} is", f"rows of {dataset} are")
+        run.note(f"{where}: {unused} not used, because {cause}.", level)

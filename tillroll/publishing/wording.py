@@ -146,6 +146,11 @@ def day_name(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
 
+def counted(count: int, one: str, several: str) -> str:
+    """Such as `1 row is` and `1,200 rows are`."""
+    return f"{count:,} {one if count == 1 else several}"
+
+
 def listed(names: Iterable[str]) -> str:
     """Titles hold commas and "and", so semicolons part them."""
     return "; ".join(names)
