@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tillroll import limits
+from tillroll.duckdb_options import CONFIG
 from tillroll.methods.common import Bools, positions
 from tillroll.schemas.datasets import Dataset
 
@@ -138,7 +139,7 @@ def _may_repeat(keys: pd.DataFrame) -> Bools:
     """The rows whose key has the hash of another's. Comparing the keys of a whole register would take gigabytes."""
     if len(keys) < MANY:
         return np.ones(len(keys), dtype=bool)
-    with duckdb.connect() as connection:
+    with duckdb.connect(config=CONFIG) as connection:
         table = connection.from_arrow(pa.Table.from_pandas(keys, preserve_index=False))
         hashes = table.select(f"hash({', '.join(keys)})").to_arrow_table()[0].to_numpy()
     ordered = np.sort(hashes)

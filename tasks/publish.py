@@ -66,22 +66,23 @@ def publish(run: Context) -> Published:
         tables = csv_tables(run, figures, public)
         public_files = begun(for_readers, run, public, list(tables))
         staff_files = begun(for_staff, run, public, figures | {"units": tables["internal/units.csv"]}, read, compared)
-        files: Files = {name: csv_bytes(table) for name, table in tables.items()}
-        manifest = manifest_of(run, public, files)
+        contents = {name: csv_bytes(table) for name, table in tables.items()}
+        manifest = manifest_of(run, public, {name: run.run.cache.content_hash(own) for name, own in contents.items()})
 
         version = newest_if_same(run.folder, manifest)
         run.reused = version is not None
         if version is None:
-            files |= kept_files(run) | staff_files() | public_files()
+            files: Files = {**contents, **kept_files(run), **staff_files(), **public_files()}
             version = write_version(run.folder, files, manifest | timings(run, time.perf_counter() - start))
-        stored = beside.submit(_store_versions, run)
+        stored = None if run.reused else beside.submit(_store_versions, run)
         run.log(f"{version} stands, because the result is the same." if run.reused else f"Wrote {version}.")
 
         close_to_others(run.folder)
         run.run.cache.prune()
         warnings, skipped = (note_lines(read("core_notes"), level) for level in ("warning", "skipped"))
         warnings += refresh_site(run.folder, public.name)
-        stored.result()
+        if stored:
+            stored.result()
         headline, queued = [*public.headline(), *version.manifest.get("notices", [])], len(read("core_review"))
         draft = version.state == "draft"
         return Published(version.folder, not run.reused, headline, public.summary(), warnings, skipped, queued, draft)

@@ -29,6 +29,10 @@ def _checksum(key: str, payload: bytes | memoryview) -> bytes:
     return digest.digest()
 
 
+def _file_key(quick_digest: str) -> str:
+    return f"file-{quick_digest}"
+
+
 @dataclass(frozen=True)
 class Cache:
     """The folder can be deleted at any time: an entry that is missing or damaged is computed again."""
@@ -65,7 +69,7 @@ class Cache:
         if not path.is_file() or (before := path.stat()).st_size < LARGE_FILE:
             return file_hash(path)
         with path.open("rb") as stream:
-            key = f"file-{hashlib.file_digest(stream, xxhash.xxh3_128).hexdigest()}"
+            key = _file_key(hashlib.file_digest(stream, xxhash.xxh3_128).hexdigest())
         with suppress(KeyError):
             return str(self.load(key))
         found = file_hash(path)
@@ -76,10 +80,14 @@ class Cache:
 
     def content_hash(self, content: bytes) -> str:
         """The same for a file that is about to be written."""
+        if len(content) < LARGE_FILE:
+            return hashlib.sha256(content).hexdigest()
+        key = _file_key(xxhash.xxh3_128_hexdigest(content))
+        with suppress(KeyError):
+            return str(self.load(key))
         found = hashlib.sha256(content).hexdigest()
-        if len(content) >= LARGE_FILE:
-            with suppress(OSError):
-                self.save(f"file-{xxhash.xxh3_128_hexdigest(content)}", found)
+        with suppress(OSError):
+            self.save(key, found)
         return found
 
     def prune(self, most: int = KEPT_BYTES) -> None:

@@ -98,6 +98,12 @@ def as_matrix(shape: tuple[int, int], cells: tuple[Ints, Ints], values: ArrayLik
     return matrix
 
 
+def month_numbers(months: pd.Series) -> Ints:
+    """Months given as YYYY-MM, counted from January 1970."""
+    number, labels = pd.factorize(months)
+    return np.asarray(labels, dtype=str).astype("datetime64[M]").astype(np.int64)[number]
+
+
 def month_labels(months: pd.PeriodIndex) -> ExtensionArray:
     """As YYYY-MM, and many times as fast as `astype`."""
     return _labels(months.asi8.tobytes()).copy()

@@ -7,6 +7,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from tillroll.duckdb_options import CONFIG
 from tillroll.errors import Refusal
 from tillroll.publishing.files import csv_text
 from tillroll.record.disk import file_hash, files_under
@@ -14,7 +15,7 @@ from tillroll.record.site import public_files
 from tillroll.record.writing import STORED, rows_for, stored_versions
 from tillroll.releases import Version, all_versions
 from tillroll.warehouse import Session
-from tillroll.warehouse.store import CONFIG, wait_for_lock
+from tillroll.warehouse.store import wait_for_lock
 
 WAREHOUSE = "warehouse.duckdb"
 

@@ -78,7 +78,7 @@ def store_versions(survey: Path, session: Session) -> None:
         log_action(survey, "write", user="unknown", month=month, version=number)
     for version in (own for key, own in versions.items() if key not in stored):
         for table, name in STORED.items():
-            if path := version.intact(name):
+            if path := version.intact(name, Cache.of(survey).file_hash):
                 session.append(
                     table, rows_for(session, table, path).assign(release=version.month, version=version.number)
                 )

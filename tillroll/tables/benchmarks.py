@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -27,7 +29,7 @@ class Benchmark:
     total: float
 
     def survey_total(self, series: Series) -> float:
-        return float(self.members @ np.array([own.estimate for own in series.values()]) @ self.period)
+        return float(sum(own.estimate @ self.period for own in compress(series.values(), self.members)))
 
 
 def benchmarked(series: Series, benchmarks: list[Benchmark]) -> Series:
@@ -62,19 +64,17 @@ def usable_benchmarks(run: Context, series: Series) -> tuple[list[Benchmark], li
         unused[waiting].append(label)
 
     found, months = [], next(iter(series.values())).months
-    covered = np.array([own.covered for own in series.values()])
+    codes, covered = np.array(list(series)), np.array([own.covered for own in series.values()])
+    start, shares = months[0].start_time, cache(partial(period_shares, months))
     for row in _with_periods(rows).itertuples():
-        members, period = (
-            np.isin(list(series), run.hierarchy.members(row.industry)),
-            period_shares(months, row.start, row.end),
-        )
+        members, period = np.isin(codes, run.hierarchy.members(row.industry)), shares(row.start, row.end)
         if pd.isna(row.sales):
             unused["their sales are blank", "warning"].append(row.label)
         elif not members.any():
             unused["the release has no such industry or aggregate", "warning"].append(row.label)
         elif pd.Period(row.end, "M") >= revision:
             unused[waiting].append(row.label)
-        elif row.start < months[0].start_time or not _covered_throughout(covered[members][:, period > 0]):
+        elif row.start < start or not _covered_throughout(covered[members][:, period > 0]):
             unused["the series does not cover the same industries through all their period", "warning"].append(
                 row.label
             )

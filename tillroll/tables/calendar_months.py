@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, month_numbers
 from tillroll.methods.daily.weights import day_weights
 from tillroll.methods.editing.periods import LONGEST, YEAR, Days, as_days, period_factors, spread_periods
 from tillroll.methods.hierarchy import TOTAL
 from tillroll.methods.panel import Panel
-from tillroll.methods.sampling.samples import Roll, month_numbers
+from tillroll.methods.sampling.samples import Roll
 from tillroll.runtime.context import Context, Job
 from tillroll.tables.daily import chosen_holidays
 from tillroll.tables.versions import Versions

@@ -66,7 +66,8 @@ def write_snapshot(run: Context, units: pd.DataFrame, queue: pd.DataFrame, overr
     with ZipFile(partial, "w") as archive:
         archive.writestr("about.json", json.dumps(about))
         for name, table in tables.items():
-            archive.writestr(f"{name}.parquet", table.to_parquet(index=False, use_dictionary=False))
+            content = table.to_parquet(index=False, use_dictionary=False, write_statistics=False)
+            archive.writestr(f"{name}.parquet", content)
     partial.replace(path)
 
 

@@ -11,8 +11,8 @@ from tillroll.runtime.context import Context
 from tillroll.runtime.fingerprint import code_version, fingerprint, library_versions
 
 
-def manifest_of(run: Context, public: Public, files: Mapping[str, str | bytes]) -> dict[str, Any]:
-    """`result` decides whether a rerun writes a version. It stands for the `files` and what is shown with them."""
+def manifest_of(run: Context, public: Public, tables: Mapping[str, str]) -> dict[str, Any]:
+    """`result` decides whether a rerun writes a version. It stands for the `tables`, by hash, and all else shown."""
     overrides = run.read("core_overrides").query("in_force").drop(columns=["file", "ingested"])
     shown = (
         public.name,
@@ -29,7 +29,7 @@ def manifest_of(run: Context, public: Public, files: Mapping[str, str | bytes]) 
         "month": str(run.month),
         "as_of": str(run.as_of),
         "seed": run.settings.seed,
-        "result": fingerprint(files, csv_text(overrides), *shown),
+        "result": fingerprint(tables, csv_text(overrides), *shown),
         "draft": run.settings.publication.approval,
         "compared_with": standing.names,
         "reopened": run.run.reopen if standing.compared else "",

@@ -18,7 +18,7 @@ def compared(run: Context, national: pd.DataFrame) -> Compared:
     """The file of all units that the next release is compared with, and this one's own revisions."""
     units = release_units(run, "sample_id, unit_id, industry, month, reported, override")
     units = _as_held(run, with_factors(run, units))
-    file = units.to_parquet(compression="zstd", use_dictionary=False, write_statistics=False)
+    file = units.to_parquet(compression="zstd", compression_level=-1, use_dictionary=False, write_statistics=False)
     return file, *_revisions(run, national, units)
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from tillroll.methods.common import month_numbers
 from tillroll.methods.sampling.design import CERTAIN
-from tillroll.methods.sampling.samples import OPEN, month_numbers, sample_spans
+from tillroll.methods.sampling.samples import OPEN, sample_spans
 
 STRATUM = ["sample_id", "stratum"]
 REMNANT = 1 / 3  # a sample whose industries go on with under this share of their units lives on by mistake

@@ -12,9 +12,10 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
+from tillroll.duckdb_options import CONFIG
 from tillroll.schemas.datasets import DATASETS
-from tillroll.warehouse.migrations import migrate, stored_format
-from tillroll.warehouse.store import CONFIG, Session, Warehouse, wait_for_lock
+from tillroll.warehouse.migrations import migrate, migrations, stored_format
+from tillroll.warehouse.store import Session, Warehouse, wait_for_lock
 
 MANY = 50_000  # rows
 MEMORY = "900MB"  # less than the warehouse has, since the delivery itself is in memory too
@@ -63,7 +64,11 @@ def _definitions() -> dict[str, str]:
     """The statement that creates each table, as the migrations leave it."""
     with duckdb.connect(config=CONFIG) as connection:
         migrate(connection, Path())
-        return dict(connection.execute("SELECT table_name, sql FROM duckdb_tables()").fetchall())
+        return _tables_in(connection)
+
+
+def _tables_in(connection: duckdb.DuckDBPyConnection) -> dict[str, str]:
+    return dict(connection.execute("SELECT table_name, sql FROM duckdb_tables()").fetchall())
 
 
 @contextmanager
@@ -74,16 +79,15 @@ def staging(warehouse: Warehouse) -> Iterator[Staging]:
         duckdb.connect(config=CONFIG | {"temp_directory": spill, "memory_limit": MEMORY}) as connection,
     ):
         connection.execute("SET enable_progress_bar = false")
-        stored: list[tuple[str]] = []
+        stored, up_to_date = dict[str, str](), False
         if warehouse.path.exists():
             quoted = str(warehouse.path).replace("'", "''")
             wait_for_lock(warehouse.path, lambda: connection.execute(f"ATTACH '{quoted}' AS stored (READ_ONLY)"))
             connection.execute("USE stored")
-            stored_format(connection)  # refuses a newer one
-            stored = connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()
+            stored, up_to_date = _tables_in(connection), stored_format(connection) == max(migrations())
             connection.execute("USE memory")
-        stage = Staging(connection, {table for (table,) in stored})
+        stage, definitions = Staging(connection, stored), stored if up_to_date else _definitions()
         for table in RAW:
-            connection.execute(_definitions()[table].replace(table, f"new_{table}", 1))
+            connection.execute(definitions[table].replace(table, f"new_{table}", 1))
             stage.show(table)
         yield stage

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tillroll.duckdb_options import CONFIG
 from tillroll.errors import Refusal
 from tillroll.schemas.datasets import Dataset
 from tillroll.warehouse.migrations import SQL, migrate
@@ -25,15 +26,6 @@ Rows: TypeAlias = pd.DataFrame | pa.Table | Pieces
 
 LOCK_WAIT_SECONDS = 600
 LONG_LOG = 10_000_000  # bytes
-# No extension is ever downloaded. Work that needs more memory than this spills to disk.
-CONFIG: dict[str, Any] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "memory_limit": "1250MB",
-    "checkpoint_threshold": "1GB",  # so that no step waits for one
-    "max_vacuum_tasks": 0,  # replacing the open months would otherwise rewrite the rows that are stored with them
-    "arrow_large_buffer_size": True,  # the kind of text that pandas keeps
-}
 
 # Where the rule of `known` differs: spells revise each other by their months, and a decision can be undone.
 PECULIAR = {

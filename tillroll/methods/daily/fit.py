@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
 from tillroll.methods.daily.days import on_calendar
 from tillroll.methods.daily.innovations import innovations
@@ -111,6 +110,8 @@ def fit_daily(
 
 def _weekdays_alike(fit: DailyFit) -> float:
     """The p-value of an F test that the adjusted series has one mean on every weekday."""
+    from scipy.special import fdtrc  # slow to import, and most runs find the fit kept
+
     adjusted = fit.components.adjusted.dropna()
     values = np.log(adjusted) if fit.log else adjusted
     by_weekday = values.groupby(values.index.day_of_week)

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from datetime import date
 from itertools import filterfalse, islice
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from tillroll.methods.common import Floats
 from tillroll.methods.daily.days import weekday_pins
@@ -116,7 +116,7 @@ class Model:
         single = np.abs(solution.residuals) / spread * (solution.system.seen & ~self.protected)
         lasting = self._shift_statistics(solution) if self.walks else np.zeros(len(single))
         t = np.maximum(single, lasting)
-        found = (t > -ndtri(0.025 / solution.system.count)) & (t == _largest_nearby(t))
+        found = (t > -NormalDist().inv_cdf(0.025 / solution.system.count)) & (t == _largest_nearby(t))
         self.outlying = self.outlying | (found & (single >= lasting))
         for day in self.days.index[found & (single < lasting)]:
             self.regressors[f"shift {day:%Y-%m-%d}"] = (self.days.index >= day).astype(float)

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, month_numbers
 
 SERIES = ["industry", "area", "valuation", "adjustment"]
 NATION, VALUE, VOLUME, UNADJUSTED, ADJUSTED, TREND = "", "value", "volume", "unadjusted", "adjusted", "trend"
@@ -28,12 +28,6 @@ LONGEST_LAG = 12
 
 class Unknown(ValueError):
     """A table or a kind of figure of which nobody has said what it gives away."""
-
-
-def month_numbers(months: Iterable[str]) -> Ints:
-    """Counted from January 1970."""
-    position, distinct = pd.factorize(pd.Series(months, dtype="str"))
-    return np.array(distinct, dtype="datetime64[M]").astype(np.int64)[position]
 
 
 def month_label(number: int) -> str:

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.ndimage import maximum_filter1d
 
-from tillroll.methods.common import Bools, Floats, Ints
+from tillroll.methods.common import Bools, Floats, Ints, month_numbers
 from tillroll.methods.disclosure.earlier import AREA_TOTAL, Shown, with_area_total
 from tillroll.methods.disclosure.figures import (
     ADJUSTED,
@@ -20,7 +19,6 @@ from tillroll.methods.disclosure.figures import (
     VALUE,
     VOLUME,
     Grid,
-    month_numbers,
     plain,
 )
 from tillroll.methods.disclosure.table import Sum, Table
@@ -101,7 +99,7 @@ class Reader:
     def links(self) -> dict[int, int]:
         """For each industry whose history is scaled to a surveyed month, that month."""
         links = self.survey.links
-        months = month_numbers(links.values()) - self.grid.months[0]
+        months = month_numbers(pd.Series(links, dtype="str")) - self.grid.months[0]
         return dict(zip(self._national(list(links)).tolist(), months.tolist(), strict=True))
 
     def traced(self, shown: Bools) -> Bools:
@@ -276,9 +274,10 @@ class Reader:
         Industries have filters of their own, so their sum does too, where one of them is shown in other months.
         """
         telling = cells & (np.isfinite(self.levels) & ~cells | self.seen).any(axis=1, keepdims=True)
+        near = np.abs(self.grid.months[:, None] - self.grid.months) <= TREND_REACH
         for series in np.flatnonzero(self.keys.adjustment == TREND):
             code, area, valuation, _ = self.grid.series[series]
             adjusted = self.grid.find([(code, area, valuation, ADJUSTED)])
             sources = [cells[series], *cells[adjusted[adjusted >= 0]], *telling[self.parts.get(code, [])]]
-            cells[series] = maximum_filter1d(np.any(sources, axis=0), 2 * TREND_REACH + 1)
+            cells[series] = near[np.any(sources, axis=0)].any(axis=0)
         return cells

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Bools, Ints, positions
+from tillroll.methods.common import Bools, Ints, month_numbers, positions
 from tillroll.methods.panel import Panel
 
 OPEN = "9999-12"  # stands for a blank last month
@@ -23,12 +23,6 @@ class Span:
     first: str
     last: str
     takeover: str
-
-
-def month_numbers(months: pd.Series) -> Ints:
-    """Months given as YYYY-MM, counted from January 1970."""
-    number, labels = pd.factorize(months)
-    return np.asarray(labels, dtype=str).astype("datetime64[M]").astype(np.int64)[number]
 
 
 def sample_spans(sample: pd.DataFrame) -> list[Span]:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from tillroll.methods.common import Ints, members_of, positions
-from tillroll.methods.sampling.samples import OPEN, month_numbers
+from tillroll.methods.common import Ints, members_of, month_numbers, positions
+from tillroll.methods.sampling.samples import OPEN
 
 CERTAIN = 1 + 1e-9  # weights up to this are 1
 COLUMNS = ["sample_id", "stratum", "firm_id", "stratum_size", "weight", "first_month"]

@@ -74,8 +74,9 @@ def added(parts: Sequence[Part]) -> Part:
     model: Floats = np.zeros((len(parts[0].level), 0))
     if modelled := [part for part in parts if part.irregular.any()]:
         irregulars = np.array([part.irregular / np.linalg.norm(part.irregular) for part in modelled])
-        shared = np.tensordot(_root(irregulars @ irregulars.T).T, np.array([part.model for part in modelled]), 1)
-        model = _root(np.sum([own @ own.T for own in shared], axis=0))
+        models = np.stack([part.model for part in modelled], axis=1)  # months x parts x the months of the irregular
+        shared = (_root(irregulars @ irregulars.T).T @ models).reshape(len(level), -1)
+        model = _root(shared @ shared.T)
     return Part(level, linear, rerun, model, np.zeros(len(model)))
 
 

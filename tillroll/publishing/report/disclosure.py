@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from tillroll.methods.disclosure.figures import SERIES, UNADJUSTED, VALUE, month_numbers
+from tillroll.methods.common import month_numbers
+from tillroll.methods.disclosure.figures import SERIES, UNADJUSTED, VALUE
 from tillroll.methods.disclosure.reasons import COMPLEMENT, DEDUCIBLE, FOLLOWS, HISTORY, KEPT, SHOWN_BEFORE
 from tillroll.methods.disclosure.rules import DOMINANCE, FEW_FIRMS, P_PERCENT
 from tillroll.methods.hierarchy import Hierarchy
