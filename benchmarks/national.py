@@ -3,8 +3,8 @@
     python -m benchmarks.national [--scale K] [--keep DIR]
 
 Both make a cold release, and then take turns at releases after one override. We also make an ordinary month's, with
-last month's release in place. With a scale, a cold release at that scale is compared step by step. `--keep` works in a
-folder that is left behind, for `benchmarks.desk`.
+last month's release in place, and then each runs its own small demo. With a scale, a cold release at that scale is
+compared step by step. `--keep` works in a folder that is left behind, for `benchmarks.desk`.
 """
 
 import argparse
@@ -56,9 +56,12 @@ class Code:
         return self.start("-c", SIMULATE, folder, scale).communicate()[0].strip()
 
     def release(self, folder: Path, month: object) -> tuple[float, float]:
+        return self.command("run", folder, "--month", month)
+
+    def command(self, *arguments: object) -> tuple[float, float]:
         """The seconds of the command, and the most memory, in GB, that it and its children held together."""
         start, most = time.perf_counter(), 0
-        process = self.start("-m", "tillroll", "run", folder, "--month", month)
+        process = self.start("-m", "tillroll", *arguments)
         while process.poll() is None:
             with suppress(psutil.Error):  # one of them has just ended, or the second is over and the run is not
                 most = max(most, sum(own.memory_info().rss for own in (process, *process.children(recursive=True))))
@@ -135,6 +138,8 @@ def compare(work: Path, scale: float | None) -> None:
     ordinary = ordinary_month(ours, work / "simulated", month)
     steps["ordinary"] = step_seconds(work / "simulated", month)
     print(f"An ordinary month: {ordinary:.0f} s, {ordinary / cold['ours']:.2f} of our cold run", flush=True)
+    for name, code in codes.items():
+        print(f"{name}: the small demo {code.command('demo', work / f'demo-{name}')[0]:.0f} s", flush=True)
     table = pd.DataFrame(steps)
     if scale:
         seconds, memory = ours.release(work / "scaled", theirs.simulate(work / "scaled", scale))
