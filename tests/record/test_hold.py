@@ -106,6 +106,14 @@ def test_an_annual_revision_reopens_even_if_its_own_month_is_skipped(shops, plai
     assert "annual revision revised closed months" in " ".join(september.headline)
 
 
+def test_an_annual_revision_that_moves_closed_months_in_its_second_version_no_longer_denies_it(shops, plain_pages):
+    shops.settings("[calendar]\nannual_revision = 8\n")
+    assert "revised no closed month" in " ".join(shops.run("2025-08").headline)
+    shops.settings(UNTREATED + "[calendar]\nannual_revision = 8\n")
+    said = " ".join(shops.run("2025-08").headline)
+    assert "annual revision revised closed months" in said and "no closed month" not in said
+
+
 def test_a_later_as_of_date_is_kept_and_closes_its_month(shops, plain_pages):
     shops.write("returns-late", [("a1", "2025-05", 13_000, "2025-08-20")], "unit_id month sales received")
     assert levels(shops.run("2025-07", as_of=date(2025, 8, 21))).A["2025-05"] == approx(76_000)

@@ -15,6 +15,7 @@ from tillroll.runtime.context import Context
 from tillroll.runtime.fingerprint import code_version
 
 SHOWN = 6  # causes named in one message
+UNMOVED = "revised no closed month"
 PARTS = {"override": "An analyst's override of a return", "link": "The link to a new sample"}
 
 
@@ -28,13 +29,14 @@ def notices(run: Context, public: pd.DataFrame) -> tuple[str, ...]:
     def revision(*causes: str) -> str:
         own = moves[moves.cause.isin(causes)]
         if own.empty:
-            return "revised no closed month"
+            return UNMOVED
         month, _, number = own.since.iloc[0].partition("/v")
         return f"revised closed months since version {number} of the release for {month_name(month)}: {size_of(own)}"
 
     replaced = [basis.version for basis in standing.compared if basis.version.month == str(run.month)]
     lines = [line for version in replaced for line in version.manifest.get("notices", [])]
     if standing.revised and not (replaced and lines and "annual" not in set(moves.cause)):
+        lines = [line for line in lines if line != f"The annual revision {UNMOVED}."]  # it may no longer be true
         lines.append(f"The annual revision {revision('annual')}.")
     if run.run.reopen and standing.compared:
         lines.append(
