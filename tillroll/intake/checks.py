@@ -51,14 +51,14 @@ def check_delivery(run: Context, delivery: list[Delivered], *, keep: bool = True
         ledger, sample = admission.ledger, kept(_checked_sample, "sample", ["sample"], keep=keep)
         _note_takeovers(run, sample)
         _check_overrides(stage.located(DATASETS["overrides"], run.as_of), sample)
-        counted = {}
+        tallies = {}
         for count, label, sources in ((response, "response", ["returns"]), (unused_rows, "unused rows", list(CAUSES))):
             delivered = sorted({"sample", *sources} & {entry.dataset for entry in ledger.entries})
-            counted[count] = kept(count, label, delivered, sample=sample)
-        check_response(run, stage, counted[response])
+            tallies[count] = kept(count, label, delivered, sample=sample)
+        check_response(run, stage, tallies[response])
         tables = {
-            "core_response": counted[response].drop(columns="arrived"),
-            "core_unused": counted[unused_rows],
+            "core_response": tallies[response].drop(columns="arrived"),
+            "core_unused": tallies[unused_rows],
             **_set_aside(run, stage, ledger),
         }
         note_unused(run, tables["core_unused"])
