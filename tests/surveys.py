@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tillroll.flows.order import run_steps
-from tillroll.runtime.run import Run
+from tillroll.runtime.run import Observer, Run
 
 SETTINGS = """
 name = "Test shops"
@@ -45,6 +45,17 @@ def write_survey(folder, *, months=8, title="Butchers", giant=False, dated=True,
     (table if dated else table.drop(columns="received")).to_csv(folder / "inbox/returns.csv", index=False)
     (folder / "survey.toml").write_text(SETTINGS.format(title=title))
     return folder
+
+
+class Log(Observer):
+    def __init__(self):
+        self.lines, self.reused = {}, {}
+
+    def logged(self, step, text, level):
+        self.lines[step] = f"{self.lines.get(step, '')} {text}"
+
+    def finished(self, step, seconds, reused):
+        self.reused[step] = reused
 
 
 def release(folder, month="2022-06", through="publish", **options):

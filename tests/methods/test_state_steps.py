@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.surveys import release, write_survey
+from tests.surveys import Log, release, write_survey
 from tillroll.publishing.page import render
 from tillroll.publishing.report.state import section
 from tillroll.runtime.context import Context
@@ -58,7 +58,7 @@ def run(tmp_path_factory):
     with (folder / "survey.toml").open("a") as settings:
         settings.write('[state]\nindustries = ["food", "03", "04"]\nmonths = 2\napart = { food = ["02"] }\n')
     may = release(folder, "2022-05", through="impute-stores")[0].read("core_store_fits")
-    run = release(folder, through="composite")[0]
+    run = release(folder, through="composite", observer=Log())[0]
     assert set(may.month) & set(run.read("core_store_fits").month) == {"2022-04", "2021-04"}
     return run
 
@@ -115,7 +115,8 @@ def test_an_industry_is_modelled_apart(run):
 
 def test_a_month_that_did_not_change_is_not_worked_again(run):
     """May alone: two fits for each of four models, and the sums of three state industries."""
-    assert sum(step == "impute-stores" for step, _ in run.computed) == 2 * 4 + 3
+    assert sum(step == "impute-stores" for step, _ in run.computed) == 2 * 4
+    assert "Areas: 3 of 6 were kept from before." in run.observer.lines["impute-stores"]
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.surveys import release, write_survey
+from tests.surveys import Log, release, write_survey
 from tillroll.errors import Refusal
 from tillroll.flows.order import STEPS, graph
 from tillroll.runtime.ahead import Ahead
-from tillroll.runtime.context import Context, Job, Observer, Undeclared
+from tillroll.runtime.context import Context, Job, Undeclared
 from tillroll.runtime.graph import Graph
 from tillroll.runtime.run import Run
 from tillroll.runtime.step import Step
@@ -29,17 +29,6 @@ def estimated(tmp_path_factory):
 @pytest.fixture
 def survey(estimated, tmp_path):
     return shutil.copytree(estimated, tmp_path / "survey")
-
-
-class Log(Observer):
-    def __init__(self):
-        self.lines, self.reused = {}, {}
-
-    def logged(self, step, text, level):
-        self.lines[step] = f"{self.lines.get(step, '')} {text}"
-
-    def finished(self, step, seconds, reused):
-        self.reused[step] = reused
 
 
 def test_the_manual_shows_the_graph():

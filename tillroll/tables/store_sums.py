@@ -78,14 +78,13 @@ class StoreSums:
     def _made(self, span: Sequence[Month], key: str, code: str) -> Rows:
         layout, months = self.layouts.of(span, key, code), {own.month: own for own in span}
         pair = [cell.valued(months[cell.month].reporters.rows, best=self.best) for cell in layout.pair]
-        groups, label = self._groups(pair), f"of {code} in {span[0].month}"
+        groups, label = self._groups(pair), f"fits of {code} in {span[0].month}"
         fits = [self._fit(cell, name, industries) for name, industries in groups.items() for cell in pair]
-        models = self.run.compute(fit_stores, [job for job, _ in fits], f"fits {label}", cluster=True)
+        models = self.run.compute(fit_stores, [job for job, _ in fits], label, cluster=True)
 
         totals, fitted = [months[own.month].totals.reindex(own.industries, fill_value=0) for own in pair], iter(models)
         parts = [Part(industries, [next(fitted) for _ in pair]) for industries in groups.values()]
-        job = Job(code, {"pair": pair, "totals": totals, "parts": parts, "best": self.best})
-        (sums,) = self.run.compute(area_sums, [job], f"sums {label}")
+        sums = area_sums(pair, totals, parts, best=self.best)  # sending a worker the stores would take longer
         cells = [self._cell_rows(cell, layout, *tables) for cell, tables in zip(pair, sums, strict=True)]
         fit_rows = [row | _diagnostics(model) for (_, row), model in zip(fits, models, strict=True)]
         edits = [(code, str(month), *edit) for month, own in layout.edits.items() for edit in own]
