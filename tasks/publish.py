@@ -10,6 +10,7 @@ from typing import TypeVar
 import pandas as pd
 
 from tillroll.publishing.files import csv_bytes
+from tillroll.publishing.page import chart_script
 from tillroll.publishing.report import note_lines
 from tillroll.record.disk import close_to_others
 from tillroll.record.site import refresh_site
@@ -42,12 +43,17 @@ class Published:
     draft: bool = False
 
 
+def _prepare(run: Context) -> None:
+    shown_before(run)
+    run.in_worker(chart_script)
+
+
 @step(
     "publish",
     reads=[EVERYTHING],
     writes=["out_national", "out_state", "core_disclosure"],
     stored=False,
-    ahead=shown_before,
+    ahead=_prepare,
 )
 def publish(run: Context) -> Published:
     start, read = time.perf_counter(), cache(partial(_table, run))
@@ -55,7 +61,8 @@ def publish(run: Context) -> Published:
 
         def begun(function: Callable[..., T], *arguments: object) -> Callable[[], T]:
             """What only a new version needs. Where one is likely, it is begun now, on another core."""
-            return beside.submit(function, *arguments).result if run.run.computed else partial(function, *arguments)
+            made = cache(partial(function, *arguments))
+            return beside.submit(made).result if run.run.computed else made
 
         _store_versions(run)
         figures = figures_of(run)

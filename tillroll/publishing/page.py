@@ -146,13 +146,13 @@ def escaping_templates(folder: Path) -> Environment:
 def templates() -> Environment:
     environment = escaping_templates(Path(__file__).parent / "templates")
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
-    environment.globals.update(kind=lambda block: type(block).__name__, vega=_vega, palette=PALETTE)
+    environment.globals.update(kind=lambda block: type(block).__name__, vega=chart_script, palette=PALETTE)
     return environment
 
 
 @cache
-def _vega() -> str:
-    """The script that draws charts."""
+def chart_script() -> str:
+    """The script that draws charts. Making it, once for a user, holds Python for seconds."""
     return kept_for_user("charts", version("vl-convert-python"), _bundled)
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 import subprocess
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from tillroll.runtime.run import Level, Observer, Run
 from tillroll.status import write_status
 
 NOTIFY_SECONDS = 60
+PROGRESS_SECONDS = 0.5  # between two counts, each of which waits for the disk
 
 
 @dataclass
@@ -30,12 +32,14 @@ class Reporter(Observer):
     log: Callable[[int, str], object]
     doing: dict[str, str] = field(default_factory=dict)  # by step at work
     lock: threading.Lock = field(default_factory=threading.Lock)
+    told_at: float = 0.0
 
     def started(self, step: str) -> None:
         self._tell(step, step)
 
     def progressed(self, step: str, label: str, done: int, total: int) -> None:
-        self._tell(step, f"{step}: {done} of {total} {label}")
+        if time.monotonic() - self.told_at > PROGRESS_SECONDS:
+            self._tell(step, f"{step}: {done} of {total} {label}")
 
     def logged(self, step: str, text: str, level: Level) -> None:
         self.log(logging.WARNING if level == "warning" else logging.INFO, text)
@@ -46,7 +50,7 @@ class Reporter(Observer):
 
     def _tell(self, step: str, doing: str) -> None:
         with self.lock:
-            self.doing[step] = doing
+            self.doing[step], self.told_at = doing, time.monotonic()
             write_status(self.folder, state="running", month=self.month, detail="; ".join(self.doing.values()))
             self.show(f"{self.month} {doing}")
 

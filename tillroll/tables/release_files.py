@@ -103,17 +103,19 @@ def for_staff(
     read: Callable[[str], pd.DataFrame],
     compared: Callable[[], vintages.Compared],
 ) -> Files:
-    """The rest of `internal/`."""
-    all_units, revisions, revised_units = compared()
-    own = {**figures, "revisions": revisions, "revised_units": revised_units}
+    """The rest of `internal/`. The report is begun while the comparison may still be at work."""
+
+    def table(name: str) -> pd.DataFrame:
+        if name in vintages.Compared._fields:
+            return getattr(compared(), name)
+        return figures[name] if name in figures else read(name)
+
     pages = run.run.cache.folder.glob("data_docs/*.html")
     return {
-        vintages.ALL_UNITS: all_units,
-        "internal/report.html": report_page(
-            public, lambda name: own[name] if name in own else read(name), run.hierarchy
-        ),
+        "internal/report.html": report_page(public, table, run.hierarchy),
+        vintages.ALL_UNITS: compared().all_units,
         "internal/disclosure.csv": csv_bytes(read("core_disclosure")),
-        "internal/revisions.csv": csv_bytes(revisions),
+        "internal/revisions.csv": csv_bytes(compared().revisions),
         **{f"internal/data_docs/{page.name}": page.read_bytes() for page in pages},
     }
 

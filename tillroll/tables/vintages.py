@@ -1,5 +1,7 @@
 """Relates a release to those written before it."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from tillroll.methods.revisions.causes import CAUSES, split_revisions, unit_changes
@@ -11,15 +13,21 @@ from tillroll.tables.release_units import release_units, with_factors
 from tillroll.warehouse import sql
 
 ALL_UNITS = "internal/all_units.parquet"
-Compared = tuple[bytes, pd.DataFrame, pd.DataFrame]
+
+
+class Compared(NamedTuple):
+    """The file of all units that the next release is compared with, and this one's own revisions."""
+
+    all_units: bytes
+    revisions: pd.DataFrame
+    revised_units: pd.DataFrame
 
 
 def compared(run: Context, national: pd.DataFrame) -> Compared:
-    """The file of all units that the next release is compared with, and this one's own revisions."""
     units = release_units(run, "sample_id, unit_id, industry, month, reported, override")
     units = _as_held(run, with_factors(run, units))
     file = units.to_parquet(compression="zstd", compression_level=-1, use_dictionary=False, write_statistics=False)
-    return file, *_revisions(run, national, units)
+    return Compared(file, *_revisions(run, national, units))
 
 
 def _as_held(run: Context, units: pd.DataFrame) -> pd.DataFrame:
