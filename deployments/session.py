@@ -18,17 +18,22 @@ SWITCH_SECONDS = 0.0005
 def flow_server(
     home: Path, meanwhile: Callable[[], object] = tuple, first: Callable[[], object] = tuple
 ) -> Iterator[None]:
-    """A Prefect server with its state in `home`. While it starts: `first`, the imports, and `meanwhile`."""
+    """A Prefect server with its state in `home`.
 
+    While it starts: `first`, the import of the steps, `meanwhile`, and last the import of Prefect, which any work that
+    `meanwhile` has begun need not wait for.
+    """
     given = os.environ.get("PREFECT_API_URL")
 
     def prepare() -> None:
         first()
         with lasting_objects():
-            import_module("tillroll.flows.monthly")
-        if given:
-            greet(given)
+            import_module("tillroll.flows.order")
+            if given:
+                greet(given)
         meanwhile()
+        with lasting_objects():
+            import_module("tillroll.flows.monthly")
 
     sys.setswitchinterval(SWITCH_SECONDS)
     with prefect_server(home, meanwhile=prepare):

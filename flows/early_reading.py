@@ -13,12 +13,10 @@ from tillroll.intake.newest import newest_month
 from tillroll.intake.reading import Delivered, read_inbox
 from tillroll.runtime.workers import start_workers
 from tillroll.schemas.settings import load_settings
-from tillroll.schemas.settings.operation import Operation
 from tillroll.startup import lasting_objects
 
 
-def _prepare_for_data(operation: Operation) -> None:
-    start_workers(operation)
+def _load_validator() -> None:
     with lasting_objects():
         import_module("tillroll.validation.expectations")
 
@@ -29,8 +27,9 @@ class EarlyReading:
         self._state = self._survey_state()
         settings = load_settings(folder)
         with ThreadPoolExecutor(1) as beside:  # Arrow reads the files, and leaves Python free for this
-            prepare = cache(partial(beside.submit, _prepare_for_data, settings.operation))
-            delivery = read_inbox(folder, settings, Cache.of(folder), prepare)
+            delivery = read_inbox(folder, settings, Cache.of(folder), cache(partial(beside.submit, _load_validator)))
+        if any(file.entry.dataset != "overrides" for file in delivery):
+            start_workers(settings.operation)  # only now is a core free for them
         self._delivery: list[Delivered] | None = delivery
         self.seconds = time.perf_counter() - start
 

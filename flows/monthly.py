@@ -1,9 +1,9 @@
 """The flows: one release, the scheduled release, a backfill and a rerun."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from contextvars import ContextVar
+from collections.abc import Callable
+from contextlib import nullcontext
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
@@ -17,9 +17,9 @@ from prefect.runtime import flow_run
 from pydantic import Field
 
 from tillroll.errors import MONTH_PATTERN, Refusal
-from tillroll.flows.early_reading import EarlyReading
+from tillroll.flows import head_start
 from tillroll.flows.order import STEPS, graph
-from tillroll.flows.turn import EARLY, HeadStart, run_of, turn
+from tillroll.flows.turn import run_of, terminal, turn
 from tillroll.runtime.ahead import Ahead
 from tillroll.runtime.attend import plain_errors
 from tillroll.runtime.run import Fresh, Run
@@ -31,39 +31,16 @@ from tillroll.timetable import release_due
 Month = Annotated[str, Field(pattern=MONTH_PATTERN, examples=["2022-06"])]
 TaskName = Literal[STEPS]  # type: ignore[valid-type]
 
-# Where a terminal wants to hear of progress, and of anything that should stay on the screen.
-terminal: ContextVar[tuple[Callable[[str], object], Callable[[str], object]] | None] = ContextVar(
-    "terminal", default=None
-)
-# The run that a command has begun already. It is no parameter, because returns never pass through Prefect.
-_head_start: ContextVar[HeadStart | None] = ContextVar("head_start", default=None)
-
-
-@contextmanager
-def head_start(folder: Path, month: str, as_of: date | None, reopen: str, early: EarlyReading) -> Iterator[None]:
-    """Takes the survey's turn and begins the first steps, for the `release` that a command will call within."""
-    require_served(folder)
-    show, say = terminal.get() or (print, print)
-    run = run_of(folder, month, as_of, show, reopen=reopen.strip())
-    with turn(run, as_of, say):
-        run.delivery, run.seconds["ingest"] = early.take(), early.seconds
-        with HeadStart(run) as begun:
-            token = _head_start.set(begun)
-            try:
-                yield
-            finally:
-                _head_start.reset(token)
-
 
 def _submit(
-    run: Run, name: str, ahead: Ahead, begun: HeadStart | None, parents: list[PrefectFuture[Any]]
+    run: Run, name: str, ahead: Ahead, do: Callable[[], Any], parents: list[PrefectFuture[Any]]
 ) -> PrefectFuture[Any]:
     """The task takes no parameters: returns pass through the warehouse and never through Prefect."""
 
     def work() -> Any:
         with plain_errors(run, name):
             ahead.before(step := graph().steps[name])
-            result = begun.join(name) if begun and name in EARLY else step(run)
+            result = do()
             ahead.after(step)
             return result
 
@@ -71,12 +48,15 @@ def _submit(
     return own.submit(wait_for=parents, return_state=False)
 
 
-def _run_graph(run: Run, begun: HeadStart | None) -> Published:
+def _run_graph(run: Run, begun: head_start.HeadStart | None) -> Published:
     """Each step starts when those that it reads from have ended. A failure stops only the steps that need it."""
+    work: dict[str, Callable[[], Any]] = {name: partial(step, run) for name, step in graph().steps.items()}
+    if begun:
+        work |= {name: partial(begun.join, name) for name in begun.hand_over()}
     futures: dict[str, PrefectFuture[Any]] = {}
     with Ahead(run, graph().steps.values()) as ahead:
         for name in STEPS:
-            futures[name] = _submit(run, name, ahead, begun, [futures[parent] for parent in graph().parents(name)])
+            futures[name] = _submit(run, name, ahead, work[name], [futures[parent] for parent in graph().parents(name)])
         wait(list(futures.values()))
     return [future.result() for future in futures.values()][-1]
 
@@ -94,7 +74,7 @@ def release(
     require_served(folder)
     logger = get_run_logger()
     show, say = terminal.get() or (logger.debug, logger.warning)
-    begun, redone = _head_start.get(), Fresh(fresh, industry) if fresh else None
+    begun, redone = head_start.current.get(), Fresh(fresh, industry) if fresh else None
     run = begun.run if begun else run_of(Path(folder), month, as_of, show, fresh=redone, reopen=reopen.strip())
     if (
         industry

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tillroll.cli.demo import prepare
+from tillroll.cli.demo import Demo
 from tillroll.errors import Refusal
 from tillroll.readers import read_table, scan_inbox
 from tillroll.schemas.datasets import DATASETS
@@ -105,25 +105,29 @@ def test_the_demo_keeps_or_replaces_its_own_folder_and_the_seed_decides(tmp_path
     def returns():
         return (tmp_path / "inbox/returns.csv").read_bytes()
 
-    assert prepare(tmp_path, "small", 0.05, 1) == "2025-12"
+    def prepare(seed):
+        demo = Demo(tmp_path, "small", 0.05, seed)
+        return demo.claim_folder() or demo.simulate(print)
+
+    assert prepare(1) is None
     first = returns()
     for made in ("releases", "site"):
         (tmp_path / made).mkdir()
     (tmp_path / "actions.jsonl").touch()
     (tmp_path / "notes.txt").write_text("mine")
-    prepare(tmp_path, "small", 0.05, 1)
+    assert prepare(1) == "2025-12"
     assert (tmp_path / "releases").exists()
-    prepare(tmp_path, "small", 0.05, 2)
+    prepare(2)
     assert returns() != first
     assert {path.name for path in tmp_path.iterdir()} == {".demo.json", "survey.toml", "inbox", "truth", "notes.txt"}
-    prepare(tmp_path, "small", 0.05, 1)
+    prepare(1)
     assert returns() == first
 
 
 def test_another_folder_is_never_overwritten(tmp_path):
     (tmp_path / "survey.toml").write_text("mine")
     with pytest.raises(Refusal, match="did not make it"):
-        prepare(tmp_path, "small", 1, 1)
+        Demo(tmp_path, "small", 1, 1).claim_folder()
     with pytest.raises(Refusal, match="already has survey.toml"):
         simulate(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,13 +32,16 @@ AsOf = Annotated[
     typer.Option(formats=["%Y-%m-%d"], help="See rows received by this day. Default: as before, or the due date."),
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
+WriteSurvey = Callable[[Callable[[str], object]], object]  # it is given the function that shows its progress
 
 
 @contextmanager
-def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] = tuple) -> Iterator[None]:
+def flow_session(
+    folder: Path, verbose: bool, meanwhile: Callable[[], object] = tuple, write_survey: WriteSurvey | None = None
+) -> Iterator[None]:
     """A Prefect server and a line of progress. Import the flows only inside this.
 
-    `meanwhile` is called while the server starts.
+    While the server starts, `write_survey` is called first and `meanwhile` once the steps are loaded.
     """
     from filelock import FileLock
 
@@ -50,7 +54,7 @@ def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] = 
 
         load_settings(folder)
 
-    if not (folder / "survey.toml").is_file():
+    if not write_survey and not (folder / "survey.toml").is_file():
         check_settings()
     if not verbose:
         logging.disable()
@@ -75,12 +79,13 @@ def flow_session(folder: Path, verbose: bool, meanwhile: Callable[[], object] = 
             stack.enter_context(lock)
 
         def with_flows() -> None:
-            from tillroll.flows.monthly import terminal
+            from tillroll.flows.turn import terminal
 
             terminal.set((show, lambda line: console.print(Text(line))))
             meanwhile()
 
-        stack.enter_context(flow_server(home, with_flows, first=check_settings))
+        first = partial(write_survey, show) if write_survey else check_settings
+        stack.enter_context(flow_server(home, with_flows, first))
         yield
 
 

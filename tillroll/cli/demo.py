@@ -2,6 +2,9 @@
 
 import json
 import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -33,53 +36,68 @@ def command(
     """Simulate a US retail survey with known truth, run it, and say where the report is."""
     from tillroll.cli.run import release
 
-    try:
-        month = prepare(folder, size.value, scale, seed)
-    except OSError as error:
-        raise Refusal(f"Cannot write the demo to {folder}: {error.strerror}. Name another folder.") from None
-    release(folder, month, verbose=verbose)
+    demo = Demo(folder, size.value, float(scale), seed)
+    if month := demo.claim_folder():
+        release(folder, month, verbose=verbose)
+    else:
+        release(folder, None, verbose=verbose, write_survey=demo.simulate)
     print(f"Score it against the truth with: tillroll evaluate {folder} --truth {folder / 'truth'}")
     print(f"Open the analyst's desk with: tillroll review {folder}")
 
 
-def prepare(folder: Path, size: str, scale: float, seed: int) -> str:
-    """Returns the month to release. The same options keep an earlier demo as it stands; others replace it."""
-    from rich.console import Console
-    from rich.progress import Progress
+@dataclass(frozen=True)
+class Demo:
+    folder: Path
+    size: str
+    scale: float
+    seed: int
 
-    from tillroll.simulation import simulate
+    @property
+    def options(self) -> dict[str, object]:
+        return {"size": self.size, "scale": self.scale, "seed": self.seed}
 
-    mark, options = folder / MARK, {"size": size, "scale": float(scale), "seed": seed}
-    if mark.is_file():
-        made = json.loads(mark.read_text(encoding="utf-8") or "{}")
-        if made.get("options") == options and (folder / "inbox").is_dir():
-            print(f"Keeping the survey already simulated in {folder}.")
-            return made["month"]
-        print(f"Replacing the earlier demo in {folder}.")
-    elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise Refusal(f"{folder} exists and the demo did not make it. Name a new folder: tillroll demo NEW_FOLDER")
+    def claim_folder(self) -> str | None:
+        """The same options keep an earlier demo as it stands, and give its month. Others clear it away."""
+        folder, mark = self.folder, self.folder / MARK
+        with self._writing():
+            if mark.is_file():
+                made = json.loads(mark.read_text(encoding="utf-8") or "{}")
+                if made.get("options") == self.options and (folder / "inbox").is_dir():
+                    print(f"Keeping the survey already simulated in {folder}.")
+                    return str(made["month"])
+                print(f"Replacing the earlier demo in {folder}.")
+            elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+                raise Refusal(
+                    f"{folder} exists and the demo did not make it. Name a new folder: tillroll demo NEW_FOLDER"
+                )
+            folder.mkdir(parents=True, exist_ok=True)
+            mark.write_text("{}", encoding="utf-8")  # until the end, so that an interrupted simulation starts again
+            for path in [path for pattern in MADE for path in folder.glob(pattern)]:
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
+        return None
 
-    folder.mkdir(parents=True, exist_ok=True)
-    mark.write_text("{}", encoding="utf-8")  # until the end, so that an interrupted simulation starts again
-    for path in [path for pattern in MADE for path in folder.glob(pattern)]:
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink()
-    print(f"Simulating the {size} survey in {folder}.", flush=True)
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Months of trade", total=None)
-        simulated = simulate(
-            folder,
-            size=size,
-            scale=scale,
-            seed=seed,
-            progress=lambda done, of: bar.update(task, completed=done, total=of),
+    def simulate(self, show: Callable[[str], object]) -> None:
+        from tillroll.simulation import simulate
+
+        def progress(done: int, total: int) -> None:
+            show(f"Simulating: {done} of {total} months")
+
+        print(f"Simulating the {self.size} survey in {self.folder}.", flush=True)
+        with self._writing():
+            made = simulate(self.folder, size=self.size, scale=self.scale, seed=self.seed, progress=progress)
+            (self.folder / MARK).write_text(json.dumps({"options": self.options, "month": made.month}), "utf-8")
+        print(
+            f"{made.firms:,} firms are in the sample and {made.advance_firms:,} in the advance sample; "
+            f"{made.establishments:,} establishments are on the register.",
+            flush=True,
         )
-    mark.write_text(json.dumps({"options": options, "month": simulated.month}), encoding="utf-8")
-    print(
-        f"{simulated.firms:,} firms are in the sample and {simulated.advance_firms:,} in the advance sample; "
-        f"{simulated.establishments:,} establishments are on the register."
-    )
-    return simulated.month
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise Refusal(f"Cannot write the demo to {self.folder}: {error.strerror}. Name another folder.") from None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tillroll.cli.common import AsOf, Folder, Verbose, flow_session, month_option, summarise
+from tillroll.cli.common import AsOf, Folder, Verbose, WriteSurvey, flow_session, month_option, summarise
 from tillroll.record.disk import confidential
 
 if TYPE_CHECKING:
@@ -40,11 +40,19 @@ def command(
     release(folder, month, as_of=as_of.date() if as_of else None, reopen=reopen or "", verbose=verbose)
 
 
-def release(folder: Path, month: object, *, as_of: date | None = None, reopen: str = "", verbose: bool = False) -> None:
+def release(
+    folder: Path,
+    month: object,
+    *,
+    as_of: date | None = None,
+    reopen: str = "",
+    verbose: bool = False,
+    write_survey: WriteSurvey | None = None,
+) -> None:
     def begin() -> None:
         """While Prefect starts. If another run is at work, the flow will say so, and do all this in its turn."""
         from tillroll.flows.early_reading import EarlyReading
-        from tillroll.flows.monthly import head_start
+        from tillroll.flows.head_start import head_start
         from tillroll.locks import is_running
 
         nonlocal month
@@ -60,7 +68,7 @@ def release(folder: Path, month: object, *, as_of: date | None = None, reopen: s
         if not is_running(folder):
             begun.enter_context(head_start(folder, str(month), as_of, reopen, early))
 
-    with confidential(folder), ExitStack() as begun, flow_session(folder, verbose, begin):
+    with confidential(folder), ExitStack() as begun, flow_session(folder, verbose, begin, write_survey):
         from tillroll.flows import monthly
 
         published = monthly.release(str(folder), str(month), as_of, reopen=reopen)

@@ -19,8 +19,9 @@ from tillroll.errors import Refusal
 def _serve(folder: Path, tell: Callable[..., None]) -> None:
     with TemporaryDirectory(ignore_cleanup_errors=True) as home, flow_server(Path(home)):
         from tillroll.flows import monthly
+        from tillroll.flows.turn import terminal
 
-        monthly.terminal.set((lambda line: tell(doing=line), lambda line: tell(doing=line)))
+        terminal.set((lambda line: tell(doing=line), lambda line: tell(doing=line)))
         for month in sys.stdin:
             tell(steps=monthly.STEPS)
             try:
