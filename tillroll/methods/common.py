@@ -17,6 +17,7 @@ Bools = NDArray[np.bool_]
 
 Z90 = 1.645  # half the width of a 90% interval, in standard errors
 LARGE_GROUP = 150  # values, from which groups are sooner sorted one by one
+FAR_FEWER = 10  # times
 
 
 def derive_seed(seed: int, *labels: object) -> int:
@@ -124,4 +125,11 @@ def positions(codes: pd.Series | pd.Index, among: pd.Series | pd.Index) -> Ints:
     if isinstance(codes.array, pd.Categorical):
         return np.append(positions(codes.array.categories, among), -1)[codes.array.codes]
     wanted, known = (pa.array(own.astype("str").array) for own in (codes, among))
+    if FAR_FEWER * len(wanted) < len(known):  # a table of the few is far quicker to build than one of the many
+        among_them = np.flatnonzero(pc.is_in(known, value_set=wanted))
+        return np.append(among_them, -1)[_index_in(wanted, known.take(among_them))]
+    return _index_in(wanted, known)
+
+
+def _index_in(wanted: pa.Array, known: pa.Array) -> Ints:
     return pc.index_in(wanted, value_set=known).fill_null(-1).to_numpy().astype(np.int64)

@@ -15,6 +15,7 @@ from tillroll.methods.sampling.samples import Roll
 from tillroll.runtime.context import Context
 from tillroll.runtime.step import Tables
 from tillroll.runtime.stretches import LOOK_AHEAD, Stretch, in_stretches
+from tillroll.runtime.workers import Beside
 from tillroll.schemas.datasets import DATASETS
 from tillroll.tables.calendar_months import REACH, CalendarReturns, has_long_periods, trading_days
 from tillroll.tables.edit_cases import edit_cases
@@ -122,11 +123,11 @@ class _Editor:
         if self.sheet is None or self.sheet.panel.months[-1] < run.month:
             self.sheet = None  # to make room
             panel = self.roll.panel(first, last)
-            returns, taxes = (
-                CalendarReturns(run, panel, self.days, first, last),
-                Versions(run, "tax", panel.units, first, last),
-            )
-            self.sheet = Sheet(run, panel, returns, taxes, self.overrides, run.known("successions"), self.doubtful)
+            with Beside(1) as beside:
+                taxes = beside.submit(Versions, run, "tax", panel.units, first, last)
+                returns = CalendarReturns(run, panel, self.days, first, last)
+            declared = run.known("successions")
+            self.sheet = Sheet(run, panel, returns, taxes.result(), self.overrides, declared, self.doubtful)
         return self.sheet
 
     def _mend_tax(self, matrices: dict[str, NDArray], industry: NDArray, so_far: SoFar) -> None:

@@ -63,11 +63,15 @@ class Roll:
         start, end = month_numbers(self.spells.first_month), month_numbers(self.spells.last_month.fillna(OPEN))
         return (start <= self.months.asi8[:, None]) & (self.months.asi8[:, None] <= end)
 
+    @cached_property
+    def _codes(self) -> pd.DataFrame:
+        """The spells' codes as categories, since a million rows of text are slow to make and to sort."""
+        return self.spells[CODES].astype("category")
+
     def due(self, wanted: slice = ALL) -> pd.DataFrame:
         """A row for each spell in each of the `wanted` months that it holds, with `in_force`, in order of month."""
         spells, (column, row) = self.spells, np.nonzero(self.holds[wanted])
-        codes = spells[CODES].astype("category")  # a million rows of text are slow to make
-        due = codes.join(spells[["stratum_size", "weight", "advance_weight"]]).take(row).reset_index(drop=True)
+        due = self._codes.join(spells[["stratum_size", "weight", "advance_weight"]]).take(row).reset_index(drop=True)
         return due.assign(
             month=pd.Categorical.from_codes(column, self.months[wanted].astype(str)),
             in_force=spells.order.to_numpy()[row] == self.suppliers[wanted][column],
@@ -95,9 +99,10 @@ class Roll:
 
     def panel(self, first: pd.Period, last: pd.Period) -> Panel:
         """Of its months between the two, with the units of all months."""
-        spells, wanted = self.industries_had, self.months.slice_indexer(first, last)
+        spells = self.industries_had.assign(unit_id=self._codes.unit_id)
+        wanted = self.months.slice_indexer(first, last)
         begun = spells[spells.first_month < str(first)].drop_duplicates("unit_id", keep="last")
         had = pd.concat([begun, spells]).drop_duplicates("unit_id").sort_values("unit_id")
-        known = {"units": pd.Index(had.unit_id), "industries": self.industries}
+        known = {"units": had.unit_id.cat.categories, "industries": self.industries}
         panel = Panel.of(self.due(wanted), self.months[wanted], **known)
         return replace(panel, industry_before=positions(had.industry, self.industries))
