@@ -60,6 +60,7 @@ class Code:
 
     def command(self, *arguments: object) -> tuple[float, float]:
         """The seconds of the command, and the most memory, in GB, that it and its children held together."""
+        os.sync()  # or this command would wait for the disk to take what the one before has written
         start, most = time.perf_counter(), 0
         process = self.start("-m", "tillroll", *arguments)
         while process.poll() is None:
