@@ -89,9 +89,7 @@ class Register:
         self.industries = pd.Index(sorted(run.hierarchy.industries), dtype="str")
         self.rows, self.store_ids, listed = numbered_register(run, outline, months)
         sampled = pd.Index(run.query("SELECT DISTINCT firm_id FROM core_units ORDER BY ALL").firm_id)
-        place = positions(listed, sampled)  # this way round, the table to look in is the small one
-        numbers = np.full(len(sampled), -1)
-        numbers[place[place >= 0]] = np.flatnonzero(place >= 0)
+        numbers = positions(sampled, listed)
         self.firm_ids = listed.append(sampled[numbers < 0])
         numbers[numbers < 0] = np.arange(len(listed), len(self.firm_ids))
         self._sampled = pd.Series(numbers, sampled)
