@@ -11,6 +11,7 @@ import typer
 
 from tillroll.errors import Refusal
 from tillroll.record.disk import confidential
+from tillroll.startup import share_one_heap
 
 COMMANDS = (
     "demo",
@@ -60,6 +61,7 @@ for _name in COMMANDS:
 
 
 def main() -> None:
+    share_one_heap()
     try:
         app()
     except (Refusal, OSError) as refusal:

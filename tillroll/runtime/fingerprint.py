@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import date, time
 from enum import Enum
 from functools import cache
@@ -25,11 +25,9 @@ SCALARS = (bytes, bool, int, float, date, time, Enum, pd.Period, type(None))
 
 def fingerprint(*values: object) -> str:
     """Equal for equal content, however it is laid out in memory."""
-    digest = hashlib.sha256()
-    for part in _parts(values):
-        digest.update(len(part).to_bytes(8))
-        digest.update(part)
-    return digest.hexdigest()
+    parts: list[bytes] = []
+    _add(values, parts)
+    return hashlib.sha256(b"".join(len(part).to_bytes(8) + part for part in parts)).hexdigest()
 
 
 def library_versions() -> dict[str, str]:
@@ -68,41 +66,46 @@ def _values(column: pd.Series | pd.Index) -> object:
     return column.to_numpy()
 
 
-def _parts(value: object) -> Iterator[bytes]:
+def _add(value: object, parts: list[bytes]) -> None:
+    """Appends the name of the value's type, and then its content."""
     if isinstance(value, np.generic):
         value = value.item()
-    yield type(value).__name__.encode()
+    parts.append(type(value).__name__.encode())
     if isinstance(value, str):
-        yield value.encode(errors="surrogatepass")
+        parts.append(value.encode(errors="surrogatepass"))
     elif isinstance(value, SCALARS):
-        yield value if isinstance(value, bytes) else repr(value).encode()
+        parts.append(value if isinstance(value, bytes) else repr(value).encode())
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biufM":
-        yield f"{value.dtype.str}{value.shape}".encode()
-        yield xxhash.xxh3_128_digest(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)  # far quicker
-    elif isinstance(value, pd.DataFrame):
-        yield from _parts([value.index, [(name, _values(column)) for name, column in value.items()]])
-    elif isinstance(value, pd.Series):
-        yield from _parts([value.index, _values(value)])
-    elif isinstance(value, pd.Index):
-        yield from _parts(_values(value))
-    elif isinstance(value, np.ndarray):
-        if value.size and isinstance(value.flat[0], np.ndarray):
-            yield from _parts(list(value))
-        else:
-            yield repr(value.tolist()).encode()
-    elif isinstance(value, BaseModel):
-        yield value.model_dump_json().encode()
-    elif dataclasses.is_dataclass(value):
-        yield from _parts([getattr(value, field.name) for field in dataclasses.fields(value)])
-    elif isinstance(value, Mapping):
-        yield from _parts(list(value.items()))
-    elif isinstance(value, set | frozenset):
-        yield from _parts(sorted(value))
+        parts.append(f"{value.dtype.str}{value.shape}".encode())
+        parts.append(xxhash.xxh3_128_digest(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data))  # far quicker
     elif isinstance(value, tuple) and value and all(type(item) is date for item in value):  # a holiday has hundreds
-        yield repr([item.toordinal() for item in value]).encode()
+        parts.append(repr([item.toordinal() for item in value]).encode())
     elif isinstance(value, list | tuple):
-        yield str(len(value)).encode()
+        parts.append(str(len(value)).encode())
         for item in value:
-            yield from _parts(item)
+            _add(item, parts)
+    elif isinstance(value, np.ndarray) and not (value.size and isinstance(value.flat[0], np.ndarray)):
+        parts.append(repr(value.tolist()).encode())
+    elif isinstance(value, BaseModel):
+        parts.append(value.model_dump_json().encode())
     else:
-        raise TypeError(f"a {type(value).__name__} cannot be fingerprinted")
+        _add(_contents(value), parts)
+
+
+def _contents(value: object) -> object:
+    """What a container holds, in simpler ones."""
+    if isinstance(value, pd.DataFrame):
+        return [value.index, [(name, _values(column)) for name, column in value.items()]]
+    if isinstance(value, pd.Series):
+        return [value.index, _values(value)]
+    if isinstance(value, pd.Index):
+        return _values(value)
+    if isinstance(value, np.ndarray):
+        return list(value)
+    if dataclasses.is_dataclass(value):
+        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    raise TypeError(f"a {type(value).__name__} cannot be fingerprinted")
