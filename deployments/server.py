@@ -81,14 +81,15 @@ def prefect_server(
         own |= RUNS_ONLY
     if password:
         shared["PREFECT_API_AUTH_STRING"] = own["PREFECT_SERVER_API_AUTH_STRING"] = password
-    with environment(shared), _process(home, port, own) as server:
+    with environment(shared), _process(home, port, own, gently=serving) as server:
         meanwhile()
         _await(server, address, home)
         yield address
 
 
 @contextmanager
-def _process(home: Path, port: int, variables: dict[str, str]) -> Iterator[subprocess.Popen]:
+def _process(home: Path, port: int, variables: dict[str, str], *, gently: bool) -> Iterator[subprocess.Popen]:
+    """Unless it is stopped `gently`, it ends at once: a command has had all its answers by then."""
     with (home / "server.log").open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", "tillroll.deployments.api", str(port)],
@@ -101,7 +102,7 @@ def _process(home: Path, port: int, variables: dict[str, str]) -> Iterator[subpr
     try:
         yield server
     finally:
-        server.terminate()
+        (server.terminate if gently else server.kill)()
         try:
             server.wait(10)
         except subprocess.TimeoutExpired:

@@ -1,5 +1,6 @@
 """From the imputed unit-months to each sample's totals, and the table that holds them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
@@ -132,7 +133,7 @@ def _totals(run: Context, name: str, sample: Sample, groups: list[TaxGroup]) -> 
         "seed": settings.seed,
     }
 
-    def replicates(tasks: list[Task]) -> list[tuple[Floats, Floats]]:
+    def replicates(tasks: Iterable[Task]) -> list[tuple[Floats, Floats]]:
         jobs = [
             Job(code, shared | {"task": task, "labels": (name, code)})
             for code, task in zip(panel.industries, tasks, strict=True)

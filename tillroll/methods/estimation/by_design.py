@@ -41,7 +41,7 @@ class Rows:
         """`values` and `moves` are those of sales and of tax."""
         panel = self.panel = sample.panel
         self.sample, self.replaced, self.moves = sample, replaced, moves
-        self.weight = panel.table.weight.to_numpy()
+        self.weight, self.reported = panel.table.weight.to_numpy(), np.isfinite(panel.table.observed.to_numpy())
         self.sales, self.tax = (np.nan_to_num(panel.gather(own)) for own in values)
         self.surprises = [
             np.nan_to_num(panel.gather(surprises(panel, own, move.growth)))
@@ -72,7 +72,7 @@ class Rows:
             pd.factorize(cells[0])[0],
             cells[1],
             self.weight[rows],
-            np.isfinite(panel.table.observed.to_numpy()[rows]),
+            self.reported[rows],
             sales,
             tax,
             self.replaced.entering[cells],

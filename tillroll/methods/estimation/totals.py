@@ -1,6 +1,6 @@
 """One sample's totals by industry and month: weighted, smoothed over replacements, calibrated and replicated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 
@@ -43,7 +43,7 @@ class Totals:
 def sample_totals(
     sample: Sample,
     groups: Sequence[TaxGroup],
-    replicate: Callable[[list[Task]], Future[list[tuple[Floats, Floats]]]],
+    replicate: Callable[[Iterable[Task]], Future[list[tuple[Floats, Floats]]]],
     *,
     keep: float,
     smooth: bool,
@@ -63,7 +63,7 @@ def sample_totals(
     )
 
     rows = Rows(sample, (values, tax), (sales, taxes), replaced)
-    replicated = replicate([rows.task(industry, keep) for industry in range(len(group_of))])
+    replicated = replicate(rows.task(industry, keep) for industry in range(len(group_of)))
 
     timely: Floats = np.ones((len(groups) + 1, len(panel.months)))
     if groups and smooth:
