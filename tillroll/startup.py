@@ -10,13 +10,13 @@ from contextlib import contextmanager
 SELDOM = 50_000  # new objects between two searches, where the default is 700
 # The options of glibc's allocator, each with its number in mallopt(3) and our value.
 ALLOCATOR = {
-    "MALLOC_ARENA_MAX": (-8, 1),
+    "MALLOC_ARENA_MAX": (-8, max((os.cpu_count() or 1) // 2, 1)),  # the default is eight for each core
     "MALLOC_MMAP_THRESHOLD_": (-3, 32 * 1024**2),
     "MALLOC_TRIM_THRESHOLD_": (-1, 256 * 1024**2),
 }
 
 
-def share_one_heap() -> None:
+def reuse_memory() -> None:
     """Lets each thread, NumPy and Arrow use again what another has freed, since new pages are slow to come by.
 
     Call it before Arrow is imported. Child processes inherit it, and what the user has set is left as it is.

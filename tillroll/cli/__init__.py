@@ -11,7 +11,7 @@ import typer
 
 from tillroll.errors import Refusal
 from tillroll.record.disk import confidential
-from tillroll.startup import share_one_heap
+from tillroll.startup import reuse_memory
 
 COMMANDS = (
     "demo",
@@ -61,7 +61,7 @@ for _name in COMMANDS:
 
 
 def main() -> None:
-    share_one_heap()
+    reuse_memory()
     try:
         app()
     except (Refusal, OSError) as refusal:
