@@ -1,17 +1,17 @@
 """The national demo through `tillroll run`, beside the released commit on the inbox that it simulates.
 
-    python -m benchmarks.national [--scale K] [--keep DIR]
+    python -m benchmarks.national [--rounds N] [--scale K] [--keep DIR]
 
-Both make a cold release, and then take turns at releases after one override. We also make an ordinary month's, with
-last month's release in place, and then each runs its own small demo. With a scale, a cold release at that scale is
-compared step by step. `--keep` works in a folder that is left behind, for `benchmarks.desk`.
+In each round both make a cold release and one after an override, and we make an ordinary month's, with last month's
+release in place, and run the small demo. A machine's speed drifts, so each ratio is the median over the rounds. With a
+scale, a cold release at that scale is compared step by step. `--keep` works in a folder that is left behind, for
+`benchmarks.desk`.
 """
 
 import argparse
 import json
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -36,7 +36,7 @@ import sys, pathlib
 from tillroll.simulation import simulate
 print(simulate(pathlib.Path(sys.argv[1]), size="national", scale=float(sys.argv[2]), seed=1).month)
 """
-OVERRIDES = 3  # releases after one, since a short run feels any change in the machine's speed
+TARGETS = {"cold": 0.55, "override": 0.5, "ordinary": 0.5}
 MONTHLY = ("returns", "tax", "tax_totals", "store_sales", "panel_sales")
 
 
@@ -88,16 +88,16 @@ def step_seconds(folder: Path, month: str) -> dict[str, float]:
     return json.loads((newest_versions(folder)[month] / "manifest.json").read_text())["seconds"]
 
 
-def override_one(folder: Path, month: str, number: int) -> None:
+def override_one(folder: Path, month: str) -> None:
     """Halves the preliminary month's median return, among those that no analyst has given."""
     units = pd.read_csv(newest_versions(folder)[month] / "internal/units.csv", dtype={"unit_id": str})
     units = units[(units.month == str(pd.Period(month) - 1)) & (units.source == "reported")].sort_values("value")
     row = units.iloc[[len(units) // 2]][["unit_id", "month", "value"]]
     row = row.assign(action="replace", value=row.value / 2, reason="benchmark", author="benchmark")
-    row.to_csv(folder / f"inbox/overrides-benchmark-{number}.csv", index=False)
+    row.to_csv(folder / "inbox/overrides-benchmark.csv", index=False)
 
 
-def ordinary_month(code: Code, folder: Path, month: str) -> float:
+def release_last_month(code: Code, folder: Path, month: str) -> None:
     """Holds back what arrived after last month's release, makes that release, and then delivers the rest."""
     before, waiting = pd.Period(month) - 1, folder / "waiting"
     arrived = f"received::DATE <= '{due_date(load_settings(folder).calendar, before)}'"
@@ -114,46 +114,59 @@ def ordinary_month(code: Code, folder: Path, month: str) -> float:
     code.release(folder, before)
     for path in waiting.iterdir():
         path.rename(folder / "inbox" / path.name)
-    forget_x11_weights()
-    return code.release(folder, month)[0]
 
 
-def compare(work: Path, scale: float | None) -> None:
-    ours, theirs = Code(HERE), released_code(work)
-    month, cold, again, steps = theirs.simulate(work / "simulated", 1), {}, {RELEASED: [], "ours": []}, {}
-    codes = {RELEASED: theirs, "ours": ours}
+def afresh(source: Path, folder: Path) -> Path:
     forget_x11_weights()
-    for name, code in codes.items():
-        folder = shutil.copytree(work / "simulated", work / f"survey-{name}", ignore=shutil.ignore_patterns("truth"))
-        cold[name], memory = code.release(folder, month)
+    shutil.rmtree(folder, ignore_errors=True)
+    return shutil.copytree(source, folder, ignore=shutil.ignore_patterns("truth"))
+
+
+def one_round(ours: Code, theirs: Code, work: Path, month: str) -> tuple[dict[str, float], pd.DataFrame]:
+    """The seconds and memory of the runs, and their seconds by step. Runs that are compared follow each other."""
+    found, steps = {}, {}
+
+    def timed(name: str, code: Code, folder: Path) -> None:
+        found[name], found[f"{name}, GB"] = code.release(folder, month)
         steps[name] = step_seconds(folder, month)
-        print(f"{name}: cold {cold[name]:.0f} s and {memory:.1f} GB", flush=True)
-    for number in range(OVERRIDES):
-        for name, code in codes.items():
-            override_one(work / f"survey-{name}", month, number)
-            again[name].append(code.release(work / f"survey-{name}", month)[0])
-            print(f"{name}: after one override {again[name][-1]:.0f} s", flush=True)
-    steps["override"] = step_seconds(folder, month)
-    override = statistics.median(own / other for own, other in zip(again["ours"], again[RELEASED], strict=True))
-    print(f"Beside {RELEASED}: cold {cold['ours'] / cold[RELEASED]:.2f}, override {override:.2f} (the median)")
-    ordinary = ordinary_month(ours, work / "simulated", month)
-    steps["ordinary"] = step_seconds(work / "simulated", month)
-    print(f"An ordinary month: {ordinary:.0f} s, {ordinary / cold['ours']:.2f} of our cold run", flush=True)
-    for name, code in codes.items():
-        print(f"{name}: the small demo {code.command('demo', work / f'demo-{name}')[0]:.0f} s", flush=True)
-    table = pd.DataFrame(steps)
+
+    timed("their cold", theirs, afresh(work / "simulated", work / "survey-theirs"))
+    timed("cold", ours, afresh(work / "simulated", work / "survey-ours"))
+    timed("ordinary", ours, afresh(work / "last-month", work / "ordinary"))
+    for name, code, folder in (("their override", theirs, "survey-theirs"), ("override", ours, "survey-ours")):
+        override_one(work / folder, month)
+        timed(name, code, work / folder)
+    forget_x11_weights()
+    shutil.rmtree(work / "demo", ignore_errors=True)
+    found["demo"] = ours.command("demo", work / "demo")[0]
+    print(", ".join(f"{name} {found[name]:.1f} s" for name in (*steps, "demo")), flush=True)
+    return found, pd.DataFrame(steps)
+
+
+def compare(work: Path, rounds: int, scale: float | None) -> None:
+    ours, theirs = Code(HERE), released_code(work)
+    month = theirs.simulate(work / "simulated", 1)
+    release_last_month(ours, afresh(work / "simulated", work / "last-month"), month)
+    found, steps = zip(*(one_round(ours, theirs, work, month) for _ in range(rounds)), strict=True)
+    runs, table = pd.DataFrame(found), pd.concat(steps).groupby(level=0, sort=False).median()
+    print(runs.median().round(1).to_string())
+    for name, peer in (("cold", "their cold"), ("override", "their override"), ("ordinary", "cold")):
+        ratios = runs[name] / runs[peer]
+        spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
+        print(f"{name} over {peer}: {ratios.median():.2f} ({spread}); the target is {TARGETS[name]}", flush=True)
     if scale:
         seconds, memory = ours.release(work / "scaled", theirs.simulate(work / "scaled", scale))
         print(f"Cold at scale {scale:g}: {seconds:.0f} s and {memory:.1f} GB")
-        table["growth"] = pd.Series(step_seconds(work / "scaled", month)) / table.ours
-    print(table.round(1))
+        table["growth"] = pd.Series(step_seconds(work / "scaled", month)) / table.cold
+    print(table.round(1).to_string())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--scale", type=float)
     parser.add_argument("--keep", type=Path)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         (work := (options.keep or Path(name)).absolute()).mkdir(exist_ok=True)
-        compare(work, options.scale)
+        compare(work, options.rounds, options.scale)
