@@ -20,6 +20,7 @@ async def prepare_database(path: Path, migrate: Callable[[], Awaitable[None]]) -
     template, new = template_path(), not path.exists()
     if newest := _revision(template):
         if new:
+            path.with_name(f"{path.name}-wal").unlink(missing_ok=True)  # SQLite would replay a deleted database's log
             _copy(template, path)
         if _revision(path) == newest:
             return

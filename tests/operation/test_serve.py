@@ -190,6 +190,18 @@ def test_only_the_first_survey_migrates_prefects_database(tmp_path, monkeypatch)
     assert migrated == ["first", "first", "third"]
 
 
+def test_a_new_database_takes_nothing_from_the_log_of_a_deleted_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(database, "template_path", lambda: tmp_path / "template.db")
+    with closing(sqlite3.connect(database.template_path())) as template:
+        template.execute("CREATE TABLE alembic_version AS SELECT 'head' AS version_num")
+    with closing(sqlite3.connect(tmp_path / "deleted.db")) as deleted:
+        deleted.executescript("PRAGMA journal_mode = wal; CREATE TABLE runs (name)")
+        shutil.copy(tmp_path / "deleted.db-wal", tmp_path / "prefect.db-wal")
+    asyncio.run(database.prepare_database(tmp_path / "prefect.db", partial(asyncio.sleep, 0)))
+    with closing(sqlite3.connect(tmp_path / "prefect.db")) as own:
+        assert own.execute("SELECT name FROM sqlite_master").fetchall() == [("alembic_version",)]
+
+
 def test_the_schedule_skips_a_holiday_that_begins_january():
     from tillroll.deployments.survey import schedule
 
