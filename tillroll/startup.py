@@ -1,11 +1,12 @@
 """Shortens the start of a process, and sets how it takes memory."""
 
-import ctypes
 import gc
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from tillroll.libc import c_function
 
 SELDOM = 50_000  # new objects between two searches, where the default is 700
 # The options of glibc's allocator, each with its number in mallopt(3) and our value.
@@ -21,7 +22,7 @@ def reuse_memory() -> None:
 
     Call it before Arrow is imported. Child processes inherit it, and what the user has set is left as it is.
     """
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+    if sys.platform == "linux" and (set_option := c_function("mallopt")):
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         for name, (option, value) in ALLOCATOR.items():
             if name not in os.environ:

@@ -1,12 +1,13 @@
 """Writes files whole or not at all, and decides who may read them."""
 
-import ctypes
 import hashlib
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from tillroll.libc import c_function
 
 AT_FDCWD, RENAME_EXCHANGE = -100, 2  # of renameat2(2)
 
@@ -32,7 +33,7 @@ def replace_folder(path: Path, new: Path) -> None:
     Where the system cannot exchange two folders, nothing is at `path` for the instant between two renames.
     """
     if path.exists():
-        exchange = getattr(ctypes.CDLL(None), "renameat2", None) if os.name == "posix" else None
+        exchange = c_function("renameat2")
         if exchange and exchange(AT_FDCWD, bytes(new), AT_FDCWD, bytes(path), RENAME_EXCHANGE) == 0:
             return
         path.rename(new.with_name(f"{new.name}.old"))
