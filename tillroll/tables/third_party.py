@@ -92,9 +92,9 @@ class ThirdParty:
         self.register, self.hierarchy, self.months = register, run.hierarchy, looked_at(months)
         by_store, by_area = (run.known_by_month(name, self.months, ordered=False) for name in DATA)
         row, covered = pd.factorize(by_store.establishment_id)
-        place = positions(register.store_ids, covered)  # this way round, the table to look in is the small one
-        sales, stores = self._by_month(by_store.assign(series=row), len(covered)), np.flatnonzero(place >= 0)
-        self.store_sales = pd.DataFrame(sales[place[stores]], stores)
+        store = positions(covered, register.store_ids)
+        sales = self._by_month(by_store.assign(series=row), len(covered))
+        self.store_sales = pd.DataFrame(sales, store)[store >= 0]
         by_area = by_area.assign(series=positions(by_area.area, register.areas)).query("series >= 0")
         self.totals, self.blanks, areas = dict[str, Floats](), dict[str, Bools](), len(register.areas)
         for source, rows in by_area.groupby("industry"):
